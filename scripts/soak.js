@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { formatSize } from '../dist/common/size.js'
+import { formatSize } from '../build/common/size.js'
 import { chart } from './soak/chart.js'
 import { contenders } from './soak/contenders.js'
 import { driveDirectly, driveOverHttp } from './soak/drivers.js'

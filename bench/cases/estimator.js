@@ -1,5 +1,5 @@
 // Estimating objects of about 1 KB as a cache with a memory bound does, or writing them as JSON.
-import { Estimate } from '../../dist/memory/estimator.js'
+import { Estimate } from '../../build/memory/estimator.js'
 import { serveTurns } from '../lib/harness.js'
 import { order } from '../lib/shapes.js'
 

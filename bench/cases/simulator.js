@@ -1,7 +1,7 @@
 // Prints the milliseconds to read a trace, those to replay it, and the process's peak bytes.
 import { createReadStream } from 'node:fs'
-import { readTrace } from '../../dist/simulator/read-trace.js'
-import { simulate } from '../../dist/simulator/simulate.js'
+import { readTrace } from '../../build/simulator/read-trace.js'
+import { simulate } from '../../build/simulator/simulate.js'
 
 const start = performance.now()
 const { trace } = await readTrace(createReadStream(process.argv[2]))

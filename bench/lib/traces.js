@@ -2,8 +2,8 @@ import { execFileSync } from 'node:child_process'
 import { createReadStream, existsSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { readLines } from '../../dist/simulator/lines.js'
-import { readTrace } from '../../dist/simulator/read-trace.js'
+import { readLines } from '../../build/simulator/lines.js'
+import { readTrace } from '../../build/simulator/read-trace.js'
 
 const TRACE_FILE = /\.txt(\.gz)?$/
 /** For a trace with no reference figures: capacities as shares of its distinct keys' total weight. */

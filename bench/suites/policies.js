@@ -1,8 +1,8 @@
 import { appendFileSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { POLICY_NAMES } from '../../dist/simulator/catalogue.js'
-import { simulate } from '../../dist/simulator/simulate.js'
+import { POLICY_NAMES } from '../../build/simulator/catalogue.js'
+import { simulate } from '../../build/simulator/simulate.js'
 import { mean, median, printTable, runAlone } from '../lib/harness.js'
 import { tracesIn } from '../lib/traces.js'
 

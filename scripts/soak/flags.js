@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util'
-import { parsePositiveDuration } from '../../dist/common/duration.js'
-import { parseSize } from '../../dist/common/size.js'
+import { parsePositiveDuration } from '../../build/common/duration.js'
+import { parseSize } from '../../build/common/size.js'
 import { contenders } from './contenders.js'
 import { scenarios } from './scenarios.js'
 

@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib'
 import { describe, expect, test } from 'vitest'
 // The command's own reader: a process for each of these cases would take too long.
-import { readTrace } from '../../dist/simulator/read-trace.js'
+import { readTrace } from '../../build/simulator/read-trace.js'
 import { range } from '../support/helpers.js'
 
 async function read(content, options, chunkLength = 65_536) {

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process'
 import { Cache } from 'cezve'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { coreOf } from '../../dist/cache/cache.js'
+import { coreOf } from '../../dist/core.js'
 import { range, setUp } from '../support/helpers.js'
 
 test('keys of every type compare as in a Map', () => {

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { FolderCache } from 'cezve/disk'
 import { expect, test, vi } from 'vitest'
-import { runDiskCommand } from '../../dist/cli/disk.js'
+import { runDiskCommand } from '../../build/cli/disk.js'
 import { settle } from '../support/helpers.js'
 import { keysOf, newFolder, setUp } from './support.js'
 

@@ -1,11 +1,11 @@
 import { CachePolicy, cacheKey } from 'cezve/http'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { negotiateEncoding } from '../../dist/http/headers/accept-encoding.js'
-import { parseCacheControl, parseTargeted } from '../../dist/http/headers/cache-control.js'
-import { isNotModified, parseRange } from '../../dist/http/headers/conditions.js'
-import { parseHttpDate } from '../../dist/http/headers/date.js'
-import { variantOf } from '../../dist/http/policy/vary.js'
+import { negotiateEncoding } from '../../build/http/headers/accept-encoding.js'
+import { parseCacheControl, parseTargeted } from '../../build/http/headers/cache-control.js'
+import { isNotModified, parseRange } from '../../build/http/headers/conditions.js'
+import { parseHttpDate } from '../../build/http/headers/date.js'
+import { variantOf } from '../../build/http/policy/vary.js'
 import { START } from './support.js'
 
 const check = (...values) => fc.assert(fc.property(...values), { seed: 9111, numRuns: 300 })

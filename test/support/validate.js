@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { coreOf } from '../../dist/cache/cache.js'
+import { coreOf } from '../../dist/core.js'
 
 /** Checks that a cache's slots, index, queues, weights and timers agree. It changes nothing that users see. */
 export function validate(cache) {

@@ -1,0 +1,75 @@
+import { execFileSync } from 'node:child_process'
+import { readdirSync, readFileSync } from 'node:fs'
+import { join, relative } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { expect, test } from 'vitest'
+
+const CORE = /^(common|engine|memory|cache)\/|^policy\/(?!index)/
+const LAYERS = ['snapshot', 'metrics', 'keyv', 'policies', 'threads', 'disk', 'tiers', 'redis', 'http']
+
+/** The files that a new process compiles to import `specifier` and run `then`, and the addons that it opens. */
+function loadedBy(specifier, then = '') {
+  const program = `
+    import { Session } from 'node:inspector'
+    const addons = []
+    const { dlopen } = process
+    process.dlopen = (...args) => (addons.push(args[1]), dlopen(...args))
+    const layer = await import('${specifier}')
+    ${then}
+    const urls = []
+    const session = new Session()
+    session.connect()
+    session.on('Debugger.scriptParsed', ({ params }) => urls.push(params.url))
+    session.post('Debugger.enable')
+    console.log(JSON.stringify({ urls, addons }))`
+  const { urls, addons } = JSON.parse(execFileSync(process.execPath, ['--input-type=module', '-e', program]))
+  const files = urls
+    .filter((url) => url.startsWith('file:') && !url.includes('[eval'))
+    .map((url) => relative('.', fileURLToPath(url)).replaceAll('\\', '/'))
+  return { files: files.sort(), addons }
+}
+
+const classesIn = (text) =>
+  [...text.matchAll(/^(?:export )?(?:abstract )?class (\w+)|^const (\w+) = class\b/gm)].map(
+    ([, declared, assigned]) => declared ?? assigned,
+  )
+
+/** The names of the classes in the source files that `isWanted` picks. */
+function sourceClasses(isWanted) {
+  const files = readdirSync('src', { recursive: true }).map((file) => file.replaceAll('\\', '/'))
+  return files
+    .filter((file) => file.endsWith('.ts') && isWanted(file))
+    .flatMap((file) => classesIn(readFileSync(join('src', file), 'utf8')))
+}
+
+test('importing the root and using a cache loads two of its files and no addon', () => {
+  const { files, addons } = loadedBy('cezve', `layer.Cache.builder().maxCapacity(9).build().insert('key', 1)`)
+  expect(files.filter((file) => !file.includes('/denque/'))).toEqual(['dist/core.js', 'dist/index.js'])
+  expect(addons).toEqual([])
+})
+
+test('the core holds no class of a layer, and no optional policy', async () => {
+  const text = readFileSync('dist/core.js', 'utf8')
+  const ofTheCore = sourceClasses((file) => CORE.test(file))
+  expect(classesIn(text)).toContain('Cache')
+  expect(classesIn(text).filter((name) => !ofTheCore.includes(name))).toEqual([])
+
+  const [root, core, policies] = await Promise.all([
+    import('cezve'),
+    import('../dist/core.js'),
+    import('cezve/policies'),
+  ])
+  expect(Object.keys(policies).filter((name) => name in core && !(name in root))).toEqual([])
+})
+
+test('the bundle keeps its constants, and wraps nothing in a helper', () => {
+  expect(readFileSync('dist/core.js', 'utf8').match(/^var .*|.*rolldown.*/gm)).toBeNull()
+})
+
+test.each(LAYERS)('cezve/%s shares the core, and loads no other layer, package or addon', (name) => {
+  const { files, addons } = loadedBy(`cezve/${name}`)
+  expect(files).toContain('dist/core.js')
+  expect(files.filter((file) => file.endsWith('/index.js') && file.startsWith('dist/'))).toHaveLength(1)
+  expect(files.filter((file) => !file.startsWith('dist/') && !file.includes('/denque/'))).toEqual([])
+  expect(addons).toEqual([])
+})
