@@ -3,7 +3,8 @@ import { defineConfig } from 'vitest/config'
 export default defineConfig({
   test: {
     include: ['test/**/*.test.js'],
-    execArgv: ['--expose-gc'],
+    // A compile in the background holds on to the objects that it has seen, which looks like a leak.
+    execArgv: ['--expose-gc', '--no-concurrent-recompilation'],
     // Generous, so that a busy machine fails no test: none of them measures time.
     testTimeout: 120_000,
     hookTimeout: 120_000,

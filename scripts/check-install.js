@@ -1,4 +1,5 @@
-// Installs the package outside the checkout, from `npm pack` and from a git URL, and uses it there.
+// Lints the packed package. Then installs it outside the checkout, and also from a git URL, and uses it there.
+import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -9,8 +10,9 @@ const root = fileURLToPath(new URL('..', import.meta.url))
 const scratch = mkdtempSync(join(tmpdir(), 'cezve-install-'))
 const run = (cwd, command, ...args) =>
   execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] })
+const lint = (...args) => execFileSync('npx', ['--no', '--', ...args], { cwd: root, stdio: 'inherit' })
 
-const { exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
+const { exports, version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
 const subpaths = Object.keys(exports).flatMap((path) =>
   path.endsWith('.json') ? [] : `cezve${path.slice(1)}`,
 )
@@ -32,9 +34,15 @@ function check(name, source) {
     if (output !== 'loaded\n')
       throw new Error(`${file}, installed from ${name}, printed ${JSON.stringify(output)}`)
   }
-  run(folder, 'npx', '--no', '--', 'cezve', '--version')
+  // Two jobs, so that the command must find the file that its threads run.
+  writeFileSync(join(folder, 'trace.txt'), 'a\nb\na\n')
+  const cezve = (...args) => run(folder, 'npx', '--no', '--', 'cezve', ...args)
+  assert.equal(cezve('--version'), `${version}\n`)
+  assert.match(cezve('simulate', 'trace.txt', '--jobs', '2'), /33\.3/)
+  assert.match(cezve('disk', '--help'), /^Usage/)
   // The declarations must stand without the development dependencies.
-  writeFileSync(join(folder, 'typed.mts'), TYPED)
+  const typed = ['typed.mts', 'typed.cts']
+  for (const file of typed) writeFileSync(join(folder, file), TYPED)
   const flags = [
     '--noEmit',
     '--strict',
@@ -45,7 +53,7 @@ function check(name, source) {
     '--typeRoots',
     join(root, 'node_modules/@types'),
   ]
-  execFileSync(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), ...flags, 'typed.mts'], {
+  execFileSync(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), ...flags, ...typed], {
     cwd: folder,
     stdio: 'inherit',
   })
@@ -53,7 +61,11 @@ function check(name, source) {
 }
 
 try {
-  check('pack', join(scratch, run(root, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim()))
+  const packed = join(scratch, run(root, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim())
+  lint('publint', '--strict', packed)
+  // attw does not know that Node can require an ES module. requires.cjs and typed.cts show that it works.
+  lint('attw', '--profile', 'esm-only', '--format', 'table-flipped', packed)
+  check('pack', packed)
   check('git', `git+${pathToFileURL(root)}#${run(root, 'git', 'rev-parse', 'HEAD').trim()}`)
 } finally {
   rmSync(scratch, { recursive: true })

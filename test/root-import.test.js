@@ -5,7 +5,8 @@ import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
 
 const CORE = /^(common|engine|memory|cache)\/|^policy\/(?!index)/
-const LAYERS = ['snapshot', 'metrics', 'keyv', 'policies', 'threads', 'disk', 'tiers', 'redis', 'http']
+const { exports } = JSON.parse(readFileSync('package.json', 'utf8'))
+const LAYERS = Object.keys(exports).flatMap((path) => /^\.\/(\w+)$/.exec(path)?.[1] ?? [])
 
 /** The files that a new process compiles to import `specifier` and run `then`, and the addons that it opens. */
 function loadedBy(specifier, then = '') {
@@ -69,7 +70,13 @@ test('the bundle keeps its constants, and wraps nothing in a helper', () => {
 test.each(LAYERS)('cezve/%s shares the core, and loads no other layer, package or addon', (name) => {
   const { files, addons } = loadedBy(`cezve/${name}`)
   expect(files).toContain('dist/core.js')
-  expect(files.filter((file) => file.endsWith('/index.js') && file.startsWith('dist/'))).toHaveLength(1)
   expect(files.filter((file) => !file.startsWith('dist/') && !file.includes('/denque/'))).toEqual([])
   expect(addons).toEqual([])
+
+  const own = name === 'policies' ? /^policy\/|^simulator\/recorder/ : new RegExp(`^(${name}|codecs)/`)
+  const allowed = sourceClasses((file) => own.test(file))
+  const loaded = files
+    .filter((file) => file.startsWith('dist/') && file !== 'dist/core.js')
+    .flatMap((file) => classesIn(readFileSync(file, 'utf8')))
+  expect(loaded.filter((found) => !allowed.includes(found))).toEqual([])
 })
