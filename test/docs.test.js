@@ -7,7 +7,7 @@ import { afterAll, describe, expect, test } from 'vitest'
 const run = (path) => promisify(execFile)(process.execPath, [path], { timeout: 100_000 })
 const filesIn = (folder, ending) =>
   readdirSync(folder).flatMap((name) => (name.endsWith(ending) ? join(folder, name) : []))
-const pages = ['README.md', ...filesIn('docs', '.md')].map((page) => ({
+const pages = ['README.md', 'CONTRIBUTING.md', ...filesIn('docs', '.md')].map((page) => ({
   page,
   text: readFileSync(page, 'utf8'),
 }))
