@@ -17,7 +17,7 @@ const rates = await Promise.all(Array.from({ length: 100 }, async () => (await f
 console.log(`${rates.length} callers got`, rates[0], `from ${requests} request`)
 
 await (await fetch(url, { cache: 'no-cache' })).json()
-console.log(`Revalidated with a 304: ${fetch.stats().revalidated}`)
+console.log(`Revalidated with a 304: ${fetch.stats().revalidatedHits}`)
 
 origin.close()
 origin.closeAllConnections()

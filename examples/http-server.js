@@ -1,4 +1,4 @@
-// A product page that is cached and compressed, and purged by tag when its price changes.
+// A product page that is cached and compressed, and invalidated by tag when its price changes.
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { cacheKey, cacheMiddleware, when } from 'cezve/http'
@@ -9,7 +9,7 @@ const cache = cacheMiddleware({
   key: cacheKey().query(['currency']),
   timeToLive: '5m',
   tags: ['prices'],
-  compress: true,
+  compression: true,
 })
 
 const server = createServer((request, response) =>
@@ -34,7 +34,7 @@ async function show(path) {
 await show('/products/7')
 await show('/products/7?utm_source=mail')
 price = 14
-await cache.purgeTag('prices')
+await cache.invalidateTag('prices')
 await show('/products/7')
 server.close()
 server.closeAllConnections()

@@ -3,7 +3,9 @@ import { MEASURES } from './measures.js'
 import { checkSource, Roster, Rosters } from './roster.js'
 import type { MetricsOptions, MetricsSource } from './source.js'
 
+/** The part of an OpenTelemetry `Observable` that is used. */
 interface Observable {
+  /** Gets the function that reads the caches at each collection. */
   addCallback(
     callback: (result: { observe(value: number, attributes: Record<string, string>): void }) => Promise<void>,
   ): void
@@ -11,7 +13,9 @@ interface Observable {
 
 /** The part of an OpenTelemetry `Meter` that is used. */
 export interface OpenTelemetryMeter {
+  /** Called once for each count, such as hits. */
   createObservableCounter(name: string, options: { description: string; unit: string }): Observable
+  /** Called once for each level, such as entries. */
   createObservableGauge(name: string, options: { description: string; unit: string }): Observable
 }
 

@@ -5,7 +5,9 @@ import type { MetricsOptions, MetricsSource } from './source.js'
 
 /** The part of prom-client's `Registry` that is used. */
 export interface PrometheusRegistry {
+  /** Called once for each metric, however many caches are added. */
   registerMetric(metric: never): void
+  /** Tells whether a name is taken. */
   getSingleMetric(name: string): unknown
 }
 

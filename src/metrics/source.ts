@@ -1,20 +1,24 @@
+import type { MemoryStats } from '../cache/memory-stats.js'
+import type { CacheSettings } from '../cache/settings.js'
 import type { CacheStats } from '../cache/stats.js'
 
+/** A figure, or a promise of it. */
 type Result<T> = T | PromiseLike<T>
 
 /** A cache, or anything else that counts like one. A figure that it does not have is left out. */
 export interface MetricsSource {
+  /** Any of the counts of `Cache.stats()`. They must never fall. */
   stats(): Result<
     Partial<Omit<CacheStats, 'removals'>> & { readonly removals?: Readonly<Record<string, number>> }
   >
-  entryCount?(): Result<number>
-  weightedSize?(): Result<number>
-  memoryStats?(): Result<{ readonly payloadBytes?: number; readonly overheadBytes?: number }>
-  policy?(): {
-    readonly name?: string | undefined
-    readonly maxCapacity?: number | undefined
-    readonly maxMemory?: number | undefined
-  }
+  /** The number of entries. */
+  entryCount?(): Result<number | undefined>
+  /** Their total weight. */
+  weightedSize?(): Result<number | undefined>
+  /** The bytes retained, as `Cache.memoryStats()` parts them. */
+  memoryStats?(): Result<Partial<Pick<MemoryStats, 'payloadBytes' | 'overheadBytes'>>>
+  /** The name and the bound, as `Cache.policy()` gives them. */
+  policy?(): Partial<Pick<CacheSettings, 'name' | 'maxCapacity' | 'maxMemory'>>
 }
 
 /** Options for exporting one cache's metrics. */

@@ -56,11 +56,12 @@ test('a hit looks like a fetched response', async () => {
     'HIT ',
     'MISS body 2',
   ])
-  expect(fetch.stats()).toMatchObject({ hits: 3, misses: 2, stores: 2, entries: 2, hitRatio: 0.6 })
-  await fetch.purge(url)
+  expect(fetch.stats()).toMatchObject({ hits: 3, misses: 2, inserts: 2, hitRatio: 0.6 })
+  expect(fetch.entryCount()).toBe(2)
+  await fetch.invalidate(url)
   expect([await get(), await get({}, '/?a')]).toEqual(['MISS body 3', 'HIT body 2'])
-  await fetch.clear()
-  expect(fetch.stats().entries).toBe(0)
+  await fetch.invalidateAll()
+  expect(fetch.entryCount()).toBe(0)
 })
 
 describe("one user's response", () => {
@@ -143,16 +144,19 @@ describe('a stampede', () => {
     expect(await get()).toBe('MISS body 2')
   })
 
-  test.each(['purge', 'clear'])('stores nothing that was asked for before a %s', async (method) => {
-    const held = gate()
-    const { fetch, get, url, seen } = await setUp((_, __, count) => (count === 1 ? held : FRESH))
-    const first = get()
-    await until(() => seen.length === 1)
-    await fetch[method](url)
-    expect(await get()).toBe('MISS body 2')
-    held.release(FRESH)
-    expect([await first, await get()]).toEqual(['MISS body 1', 'HIT body 2'])
-  })
+  test.each(['invalidate', 'invalidateAll'])(
+    'stores nothing that was asked for before %s',
+    async (method) => {
+      const held = gate()
+      const { fetch, get, url, seen } = await setUp((_, __, count) => (count === 1 ? held : FRESH))
+      const first = get()
+      await until(() => seen.length === 1)
+      await fetch[method](url)
+      expect(await get()).toBe('MISS body 2')
+      held.release(FRESH)
+      expect([await first, await get()]).toEqual(['MISS body 1', 'HIT body 2'])
+    },
+  )
 })
 
 describe('a stale response', () => {
@@ -192,7 +196,7 @@ describe('a stale response', () => {
     expect(await Promise.all([get(), get()])).toEqual(['STALE body 1', 'STALE body 1'])
     await until(() => errors.length === 1)
     expect(await get()).toBe('STALE body 1')
-    await until(() => fetch.stats().stores === 2)
+    await until(() => fetch.stats().inserts === 2)
     expect([await get(), seen.length]).toEqual(['HIT body 3', 3])
   })
 
@@ -288,7 +292,7 @@ describe('a body', () => {
     ['within the limit', 'text/plain', 99, 1],
     ['over the limit', 'text/plain', 4, 0],
     ['of events', 'text/event-stream', 99, 0],
-  ])('%s streams before it ends', async (_, type, maxBodySize, stores) => {
+  ])('%s streams before it ends', async (_, type, maxBodySize, inserts) => {
     let origin
     const { fetch, url } = await setUp(
       (_request, response) => {
@@ -303,7 +307,7 @@ describe('a body', () => {
     origin.end('last')
     expect([await read(), await read()]).toEqual(['last', ''])
     await settle()
-    expect(fetch.stats().stores).toBe(stores)
+    expect(fetch.stats().inserts).toBe(inserts)
   })
 
   test.each(['cut short', 'cancelled'])('that is %s is not stored', async (how) => {
@@ -341,8 +345,8 @@ test("memory and variants stay within their bounds, over the user's fetch", asyn
   for (const a of [1, 2, 3]) await get('', a)
   expect([await get('', 3), await get('', 2), await get('', 1)]).toEqual(['HIT', 'HIT', 'MISS'])
   for (let path = 0; path < 100; path++) await get(path, 1)
-  expect(fetch.stats().bytes).toBeGreaterThan(100_000)
-  expect(fetch.stats().bytes).toBeLessThanOrEqual(200_000)
+  expect(fetch.weightedSize()).toBeGreaterThan(100_000)
+  expect(fetch.weightedSize()).toBeLessThanOrEqual(200_000)
 })
 
 test.each([

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { PassThrough, Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import zlib from 'node:zlib'
-import { compressHandler, compression } from 'cezve/http'
+import { compressionHandler, compressionMiddleware } from 'cezve/http'
 import express from 'express'
 import { describe, expect, test } from 'vitest'
 import { listenToFetch } from './frameworks.js'
@@ -20,7 +20,7 @@ const accepting = (value) => ({ headers: { 'accept-encoding': value } })
 
 const servers = {
   middleware({ status = 200, headers = {}, body = TEXT }, options) {
-    const compress = compression(options)
+    const compress = compressionMiddleware(options)
     return listen((request, response) =>
       compress(request, response, () => {
         response.writeHead(status, headers)
@@ -32,7 +32,7 @@ const servers = {
   handler({ body = TEXT, ...init }, options) {
     const content = () =>
       typeof body === 'string' ? body : Readable.toWeb(body, { strategy: { highWaterMark: 1 } })
-    return listenToFetch(compressHandler(() => new Response(content(), init), options))
+    return listenToFetch(compressionHandler(() => new Response(content(), init), options))
   },
 }
 
@@ -131,7 +131,7 @@ describe.each(Object.keys(servers))('the %s', (kind) => {
 
 test("Express's conditional requests work with the weakened ETag", async () => {
   const url = await listen(
-    express().use(compression(), (_request, response) => response.set('etag', '"1"').send(TEXT)),
+    express().use(compressionMiddleware(), (_request, response) => response.set('etag', '"1"').send(TEXT)),
   )
   const { etag } = (await call(url, accepting('gzip'))).headers
   const again = await call(url, { headers: { 'accept-encoding': 'gzip', 'if-none-match': etag } })
@@ -140,7 +140,7 @@ test("Express's conditional requests work with the weakened ETag", async () => {
 
 test('small writes are left alone, callbacks are called, and flush sends what there is', async () => {
   const calls = []
-  const app = express().use(compression())
+  const app = express().use(compressionMiddleware())
   app.get('/small', (_request, response) => {
     response.write('61', 'hex', () => calls.push(`write ${response.headersSent}`))
     response.end('b', () => calls.push('end'))
@@ -161,7 +161,7 @@ test('small writes are left alone, callbacks are called, and flush sends what th
 })
 
 test('bad options are named', () => {
-  expect(() => compression({ encodings: ['lzma'] })).toThrow(/encodings must be/)
-  expect(() => compression({ levels: { gzip: 10 } })).toThrow(/levels.gzip/)
-  expect(() => compression({ threshold: -1 })).toThrow(/threshold/)
+  expect(() => compressionMiddleware({ encodings: ['lzma'] })).toThrow(/encodings must be/)
+  expect(() => compressionMiddleware({ levels: { gzip: 10 } })).toThrow(/levels.gzip/)
+  expect(() => compressionMiddleware({ threshold: -1 })).toThrow(/threshold/)
 })

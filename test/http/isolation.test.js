@@ -87,7 +87,7 @@ test('a background refresh keeps the Vary that earlier middleware adds', async (
   await get('a')
   clock.advance(61)
   await get('a')
-  await until(() => cache.stats().stores === 2)
+  await until(() => cache.stats().inserts === 2)
   expect([(await get('b')).text, (await get('a')).cache]).toEqual(['b', 'HIT'])
 })
 
@@ -115,7 +115,7 @@ test('a body that the handler ends early because its client left is not stored',
   )
   ;(await open(url)).destroy()
   await ended
-  expect(cache.stats().stores).toBe(0)
+  expect(cache.stats().inserts).toBe(0)
 })
 
 test("nor is one that a wrapped handler ends on the request's signal", async () => {
@@ -132,7 +132,7 @@ test("nor is one that a wrapped handler ends on the request's signal", async () 
   client.abort()
   await response.text()
   await new Promise(setImmediate)
-  expect([request.signal.aborted, handle.stats().stores]).toEqual([true, 0])
+  expect([request.signal.aborted, handle.stats().inserts]).toEqual([true, 0])
 })
 
 test('the routes of a Fastify plugin under a prefix are cached behind their guards', async () => {

@@ -46,8 +46,8 @@ test.each([
   ['function', when.response(({ status }) => status === 200).and(when.method('GET'))],
 ])('a response predicate on %s, with compression', async (_, predicate) => {
   const request = { headers: { 'accept-encoding': 'gzip' } }
-  expect(await shares({ compress: true, cacheResponse: predicate }, request)).toBe(true)
-  expect(await shares({ compress: true, cacheResponse: predicate.not() }, request)).toBe(false)
+  expect(await shares({ compression: true, cacheResponse: predicate }, request)).toBe(true)
+  expect(await shares({ compression: true, cacheResponse: predicate.not() }, request)).toBe(false)
 })
 
 const key = cacheKey()

@@ -3,7 +3,7 @@ import { Agent } from 'node:http'
 import http2 from 'node:http2'
 import { fileURLToPath } from 'node:url'
 import { gunzipSync } from 'node:zlib'
-import { cacheHandler, cacheKey, cacheMiddleware, compression, fastifyCache } from 'cezve/http'
+import { cacheHandler, cacheKey, cacheMiddleware, compressionMiddleware, fastifyCache } from 'cezve/http'
 import express from 'express'
 import Fastify from 'fastify'
 import { expect, onTestFinished, test } from 'vitest'
@@ -36,7 +36,7 @@ test("the app's cache does not serve a route's entries past the route's guard", 
   )
   expect(await twice(url, { headers: { 'x-pass': '1' } })).toBe('MISS 1,HIT 1')
   expect((await call(url)).status).toBe(403)
-  await cache.purge('/')
+  await cache.invalidate('/')
   expect(await twice(url, { headers: { 'x-pass': '1' } })).toBe('MISS 2,HIT 2')
 })
 
@@ -117,7 +117,7 @@ test('a body that a parser has read is keyed as parsed, unless that may be only 
 
 test.each(['before', 'after'])('compression mounted %s the cache is stored compressed', async (place) => {
   const cache = cacheMiddleware()
-  const stack = place === 'before' ? [compression(), cache] : [cache, compression()]
+  const stack = place === 'before' ? [compressionMiddleware(), cache] : [cache, compressionMiddleware()]
   const body = 'x'.repeat(99_999)
   const url = await listen(express().use(...stack, (_request, response) => response.set(FRESH).send(body)))
   for (const [accepted, status] of [
@@ -127,7 +127,7 @@ test.each(['before', 'after'])('compression mounted %s the cache is stored compr
     const response = await call(url, { headers: { 'accept-encoding': accepted } })
     expect([response.cache, String(gunzipSync(response.bytes))]).toEqual([status, body])
   }
-  expect(cache.stats().bytes).toBeLessThan(9999)
+  expect(cache.weightedSize()).toBeLessThan(9999)
   expect((await call(url)).text).toBe(body)
 })
 
@@ -142,7 +142,7 @@ test('a file is refreshed in the background, and loggers hear of each request on
   const { text } = await call(`${url}/support.js`)
   clock.advance(2)
   expect((await call(`${url}/support.js`)).cache).toBe('STALE')
-  await until(() => cache.stats().stores === 2)
+  await until(() => cache.stats().inserts === 2)
   expect(logged).toBe(2)
   expect(await call(`${url}/support.js`)).toMatchObject({ cache: 'HIT', text })
 })
@@ -208,7 +208,7 @@ test("a wrapped handler's route is in charge of its responses", async () => {
 
 test('HTTP/2 keeps authorities apart, and refreshes in the background', async () => {
   const clock = fakeClock()
-  const cache = cacheMiddleware({ clock, timeToLive: '1m', staleWhileRevalidate: '1m', compress: true })
+  const cache = cacheMiddleware({ clock, timeToLive: '1m', staleWhileRevalidate: '1m', compression: true })
   let count = 0
   const server = http2.createServer((request, response) =>
     cache(request, response, () => response.end(String(++count))),
@@ -224,7 +224,7 @@ test('HTTP/2 keeps authorities apart, and refreshes in the background', async ()
   expect([await get('a'), await get('b'), await get('a')]).toEqual(['1', '2', '1'])
   clock.advance(61)
   expect(await get('a')).toBe('1')
-  await until(() => cache.stats().stores === 3)
+  await until(() => cache.stats().inserts === 3)
   expect(await get('a')).toBe('3')
 })
 
@@ -258,6 +258,6 @@ test('a connection serves on while its refresh runs, and when that throws', asyn
   held.release(new Error('down'))
   await until(() => cache.stats().errors === 1)
   expect((await call(url, options)).cache).toBe('STALE')
-  await until(() => cache.stats().stores === 2)
+  await until(() => cache.stats().inserts === 2)
   expect([await twice(url, options), sockets.size]).toEqual(['HIT 3,HIT 3', 1])
 })

@@ -27,6 +27,37 @@ describe.each(Object.keys(frameworks))('on %s', (framework) => {
   }
   const post = (body) => ({ method: 'POST', body, headers: { 'content-type': 'text/plain' } })
 
+  test('a request that a stale response answers is a hit, and never shows as a miss', async () => {
+    const held = gate()
+    const { cache, get, seen, clock } = await setUp((count) => (count === 1 ? {} : held), {
+      staleIfError: '1h',
+    })
+    await get()
+    clock.advance(61)
+    const second = get()
+    await until(() => seen.length === 2)
+    expect(cache.stats().misses).toBe(1)
+    held.release({ status: 503 })
+    expect(await second).toBe('STALE body 1')
+    expect(cache.stats()).toMatchObject({ hits: 1, staleHits: 1, misses: 1, hitRatio: 0.5 })
+  })
+
+  test('onError hears which part failed', async () => {
+    const sources = []
+    const options = {
+      staleWhileRevalidate: '1h',
+      cacheRequest: when.request(({ path }) => path === '/' || JSON.parse(path)),
+      onError: (_, { source }) => sources.push(source),
+    }
+    const { get, clock } = await setUp((count) => (count === 3 ? { status: 503 } : {}), options)
+    await get({}, '/other')
+    await get()
+    clock.advance(61)
+    await get()
+    await until(() => sources.length === 2)
+    expect(sources).toEqual(['predicate', 'refresh'])
+  })
+
   test('a response is served again until it is stale, with Age, 304, HEAD and ranges', async () => {
     const { cache, get, url, clock, seen } = await setUp(() => ({
       headers: { ...FRESH, etag: '"1"', 'x-own': 'a' },
@@ -113,7 +144,7 @@ describe.each(Object.keys(frameworks))('on %s', (framework) => {
         {
           timeToLive: '1s',
           staleWhileRevalidate: '9s',
-          compress: kind === 'text',
+          compression: kind === 'text',
         },
       )
       await get()
@@ -126,7 +157,7 @@ describe.each(Object.keys(frameworks))('on %s', (framework) => {
       held.release({
         body: kind === 'text' ? 'new' : Readable.from(['n', 'ew'].map((text) => Buffer.from(text))),
       })
-      await until(() => cache.stats().stores === 2)
+      await until(() => cache.stats().inserts === 2)
       expect([await get(), seen.length, seen[1].mark, errors]).toEqual(['HIT new', 2, 'marked', []])
       expect(seen[1].headers['if-none-match']).toBeUndefined()
     },
@@ -187,30 +218,30 @@ describe.each(Object.keys(frameworks))('on %s', (framework) => {
     expect(await get(post('ab'))).toBe('MISS 2')
   })
 
-  test('purging by URL and tag, also of what is on its way', async () => {
+  test('invalidation by URL and tag, also of what is on its way', async () => {
     const held = gate()
     const { cache, get, url, seen } = await setUp(
       async (count) => (count === 6 && (await held)) || { headers: { ...FRESH, 'cache-tag': 'a, b' } },
       { tags: (request) => [request.path] },
     )
     await get()
-    await cache.purge('http://other/')
-    await cache.purgeTag('c')
+    await cache.invalidate('http://other/')
+    await cache.invalidateTag('c')
     expect(await get()).toBe('HIT body 1')
-    const purges = [
-      () => cache.purge(url),
-      () => cache.purge('/'),
-      () => cache.purgeTag('b'),
-      () => cache.purgeTag('/'),
+    const invalidations = [
+      () => cache.invalidate(url),
+      () => cache.invalidate('/'),
+      () => cache.invalidateTag('b'),
+      () => cache.invalidateTag('/'),
     ]
-    for (const purge of purges) {
-      await purge()
+    for (const invalidate of invalidations) {
+      await invalidate()
       expect([await get(), await get()].join()).toMatch(/^MISS.*HIT/)
     }
-    await cache.clear()
+    await cache.invalidateAll()
     const early = get()
     await until(() => seen.length === 6)
-    await cache.purgeTag('a')
+    await cache.invalidateTag('a')
     held.release()
     expect([await early, await get()]).toEqual(['MISS body 6', 'MISS body 7'])
   })
@@ -240,7 +271,7 @@ describe.each(Object.keys(frameworks))('on %s', (framework) => {
 
   test('each encoding is compressed once', async () => {
     const body = 'text '.repeat(999)
-    const { url, seen } = await setUp(() => ({ body }), { compress: { encodings: ['br', 'gzip'] } })
+    const { url, seen } = await setUp(() => ({ body }), { compression: { encodings: ['br', 'gzip'] } })
     const decoders = { br: brotliDecompressSync, gzip: gunzipSync }
     for (const [accepted, encoding] of [
       ['gzip'],

@@ -54,24 +54,24 @@ describe.each(Object.keys(storages))('in %s', (kind) => {
     expect([await as(second, 'a'), await as(second, 'b')]).toEqual(['HIT body 1', 'HIT body 2'])
     await as(second, 'a', { method: 'DELETE' })
     expect(await as(first, 'b')).toBe('MISS body 4')
-    await first.clear()
+    await first.invalidateAll()
     expect(await as(second, 'b', { cache: 'only-if-cached' })).toBe('MISS ')
     expect(await storage.get('mine')).toBeDefined()
-    expect([first.stats().errors, second.stats().errors, first.stats().entries]).toEqual([0, 0, undefined])
+    expect([first.stats().errors, second.stats().errors, first.entryCount()]).toEqual([0, 0, undefined])
   })
 
-  test('a server purges by URL, by tag and on a POST, right after a write', async () => {
+  test('a server invalidates by URL, by tag and on a POST, right after a write', async () => {
     const handler = cacheHandler(origin(), { storage: await storages[kind]() })
     const get = (init) => summary(handler(new Request(URL_A, init)))
     await get({ headers: { 'x-user': 'a' } })
-    for (const purge of [
-      () => handler.purge(URL_A),
-      () => handler.purgeTag('list'),
+    for (const invalidate of [
+      () => handler.invalidate(URL_A),
+      () => handler.invalidateTag('list'),
       () => get({ method: 'POST' }),
     ]) {
       expect([await get(), await get()].join()).toMatch(/^MISS.*HIT/)
       await get({ headers: { 'x-user': 'b' } })
-      await purge()
+      await invalidate()
     }
     expect([await get({ method: 'HEAD' }), handler.stats().errors].join()).toMatch(/^MISS.*,0$/)
   })
@@ -91,13 +91,16 @@ test('no URL or request header reaches the disk, and a damaged record is a miss'
   expect(errors[0]).toMatch(/cannot be read/)
 })
 
-test('storage that fails leaves requests served, and a purge rejects', async () => {
+test('storage that fails leaves requests served, and an invalidation rejects', async () => {
   const fail = () => Promise.reject(new Error('down'))
   const storage = { get: fail, insert: fail, invalidate: fail, invalidateTag: fail }
-  const fetch = cachedFetch({ storage, fetch: origin(), onError() {} })
+  const contexts = []
+  const fetch = cachedFetch({ storage, fetch: origin(), onError: (_, context) => contexts.push(context) })
   expect([await summary(fetch(URL_A)), await summary(fetch(URL_A))]).toEqual(['MISS body 1', 'MISS body 2'])
   expect(fetch.stats().errors).toBeGreaterThan(0)
-  await expect(fetch.purge(URL_A)).rejects.toThrow('down')
+  for (const context of contexts) expect(context).toEqual({ source: 'store', key: undefined, name: 'http' })
+  expect(contexts).toHaveLength(fetch.stats().errors)
+  await expect(fetch.invalidate(URL_A)).rejects.toThrow('down')
 })
 
 test('a record of version 1 opens, under the key of version 1', async () => {

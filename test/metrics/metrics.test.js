@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics'
 import { Cache } from 'cezve'
+import { cacheHandler } from 'cezve/http'
 import { exportToOpenTelemetry, exportToPrometheus } from 'cezve/metrics'
 import { AggregatorRegistry, Gauge, Registry } from 'prom-client'
 import { describe, expect, test, vi } from 'vitest'
@@ -171,6 +172,20 @@ describe('a prom-client registry', () => {
     new Gauge({ name: 'cezve_entries', help: 'Taken', registers: [registry] })
     expect(() => exportToPrometheus(cache, registry)).toThrow('another metric named cezve_entries')
     expect(registry.getMetricsAsArray()).toHaveLength(1)
+  })
+})
+
+test.each([prometheus, openTelemetry])('an HTTP cache is a source, with its entries', async (start) => {
+  const { add, scrape } = start()
+  const handle = cacheHandler(() => new Response('page'), { timeToLive: '1h' })
+  add(handle, { name: 'pages' })
+  for (let calls = 0; calls < 3; calls++) await (await handle(new Request('http://127.0.0.1/'))).text()
+  expect(await scrape()).toEqual({
+    'hits|pages': 2,
+    'misses|pages': 1,
+    'coalesced|pages': 0,
+    'entries|pages': 1,
+    'weighted_size|pages': handle.weightedSize(),
   })
 })
 

@@ -6,13 +6,15 @@ import {
   cacheHandler,
   cacheKey,
   cacheMiddleware,
-  compression,
+  compressionMiddleware,
   fastifyCache,
   when,
 } from 'cezve/http'
+import { exportToPrometheus } from 'cezve/metrics'
 import { TieredCache } from 'cezve/tiers'
 import Fastify from 'fastify'
 import { Hono } from 'hono'
+import { register } from 'prom-client'
 
 export const dropIn: typeof fetch = cachedFetch({ storage: await DiskCache.open('folder') })
 export const tiered = cachedFetch({ storage: TieredCache.builder<Uint8Array>().build() })
@@ -24,8 +26,10 @@ const cache = cacheMiddleware({
 })
 createServer((request, response) => {
   new CachePolicy(request, new Response()).satisfies(new Request('https://example.com'))
-  compression()(request, response, () => cache(request, response, () => response.end()))
+  compressionMiddleware()(request, response, () => cache(request, response, () => response.end()))
 })
+exportToPrometheus(cache, register, { name: 'pages' })
+cachedFetch({ onError: (_error, { source }) => source === 'store' })
 await Fastify().register(fastifyCache, { timeToLive: '1m' })
 export const answer: Response = await cacheHandler(new Hono().fetch)(new Request('https://example.com'))
 

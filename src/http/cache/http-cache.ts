@@ -2,18 +2,24 @@ import { watchAbort } from '../../cache/abort-watch.js'
 import { Cache } from '../../cache/cache.js'
 import { TRY_GET_WITH } from '../../cache/load.js'
 import { Loads } from '../../cache/loads.js'
-import { createReporter } from '../../cache/report.js'
+import { createReporter, type ErrorHandler } from '../../cache/report.js'
 import { setLongTimeout } from '../../common/timers.js'
 import type { Fields } from '../headers/fields.js'
 import type { Verdict } from '../policy/reuse.js'
 import { variantOf } from '../policy/vary.js'
 import { externalShelf } from '../storage/external.js'
 import { memoryShelf } from '../storage/memory.js'
-import { andThen, type Eventually, type StoredResponse, type Variants } from '../storage/shelf.js'
+import { andThen, type Eventually, type StoredResponse, type Usage, type Variants } from '../storage/shelf.js'
 import { Fill, type Outcome, type RecordingBudget } from './fill.js'
 import { Library } from './library.js'
-import { checkLimits, checkStatusHeader, type HttpCacheOptions, type Limits } from './options.js'
-import { Counts, type HttpCacheStats } from './stats.js'
+import {
+  checkLimits,
+  checkStatusHeader,
+  type HttpCacheOptions,
+  type HttpReporter,
+  type Limits,
+} from './options.js'
+import { Counts } from './stats.js'
 
 /** A request waits for at most this many others in turn, and then asks the origin itself. */
 const MOST_WAITS = 3
@@ -47,7 +53,7 @@ export interface Decision {
 }
 
 /**
- * What the client and the server share: finding a variant, one origin request for a stampede, and purging.
+ * What the client and the server share: finding a variant, one origin request for a stampede, and invalidation.
  *
  * A request that waits for another is never handed that one's response. It looks in the store again, through
  * the same checks as any request, so coalescing cannot share what storing would not.
@@ -57,7 +63,7 @@ export class HttpCache {
   readonly limits: Limits
   readonly statusHeader: string | undefined
   readonly now: () => number
-  readonly report: (error: unknown) => void
+  readonly report: HttpReporter
   private readonly library: Library
   private readonly loads: Loads<Query, Outcome>
   private readonly budget: RecordingBudget
@@ -68,12 +74,12 @@ export class HttpCache {
     this.limits = checkLimits(options)
     const { maxMemory, maxBodySize, maxVariants } = this.limits
     const { onError, clock, storage } = options
-    const reporter = createReporter('http', onError && ((error) => onError(error)))
+    const reporter = createReporter('http', onError as ErrorHandler<string> | undefined) as HttpReporter
     this.statusHeader = checkStatusHeader(options)
     this.now = clock ?? (() => Date.now())
-    this.report = (error) => {
+    this.report = (error, source) => {
       this.counts.errors++
-      reporter(error, 'loader', undefined)
+      reporter(error, source)
     }
     const retentionOf = ({ reuse }: StoredResponse): number => {
       const now = this.now()
@@ -81,7 +87,7 @@ export class HttpCache {
       return Math.max(reuse.usableFor(now), keepStale > 0 ? staleFrom + keepStale - now : 0)
     }
     const shelf = storage === undefined ? memoryShelf(maxMemory, clock) : externalShelf(storage)
-    this.library = new Library(shelf, maxVariants, retentionOf, this.report)
+    this.library = new Library(shelf, maxVariants, retentionOf, (error) => this.report(error, 'store'))
     this.budget = { perBody: maxBodySize, left: Math.max(LEAST_RECORDING_BUDGET, 4 * maxBodySize) }
     this.unshared = Cache.builder<string, true>().maxMemory('1 MiB').timeToLive('2m').build()
     this.loads = new Loads<Query, Outcome>(
@@ -90,7 +96,7 @@ export class HttpCache {
         matches: (predicate, query, outcome) => Boolean(predicate(query, outcome)),
       },
       undefined,
-      this.report,
+      (error) => this.report(error, 'loader'),
     )
   }
 
@@ -105,7 +111,7 @@ export class HttpCache {
       const group = groupOf(query)
       const id = `${variantOf(variants[0]?.reuse.terms.vary ?? [], query.headers)} ${group}`
       const running = this.loads.flights.ownerOf(id)
-      // A load that a purge may have been meant for takes no more waiters.
+      // A load that an invalidation may have been meant for takes no more waiters.
       if (running === undefined || running.predicates !== undefined) {
         return { verdict, stored, fill: this.startFill(id, query) }
       }
@@ -118,24 +124,29 @@ export class HttpCache {
   }
 
   /** Drops a URL's responses, and keeps those on their way from being stored. */
-  async purgeUrl(urlTag: string, turn = urlTag): Promise<void> {
+  async invalidateUrl(urlTag: string, turn = urlTag): Promise<void> {
     this.loads.flights.detachTagged(urlTag)
-    await this.library.purgeUrl(urlTag, turn)
+    await this.library.invalidateUrl(urlTag, turn)
   }
 
-  async purgeTag(tag: string): Promise<void> {
+  /** As `invalidateUrl`, after an unsafe request, which a failure of the storage must not fail. */
+  async invalidateChanged(urlTag: string, turn?: string): Promise<void> {
+    await this.invalidateUrl(urlTag, turn).catch((error) => this.report(error, 'store'))
+  }
+
+  async invalidateTag(tag: string): Promise<void> {
     this.loads.flights.addPredicate((_, outcome) => typeof outcome === 'object' && outcome.tags.includes(tag))
     await this.library.afterPending(() => this.library.shelf.deleteTagged(tag))
   }
 
-  async clear(): Promise<void> {
+  async invalidateAll(): Promise<void> {
     this.loads.flights.detachAll()
     this.unshared.invalidateAll()
     await this.library.afterPending(() => this.library.shelf.clear())
   }
 
-  stats(): HttpCacheStats {
-    return this.counts.snapshot(this.library.shelf.usage?.())
+  usage(): Usage | undefined {
+    return this.library.shelf.usage?.()
   }
 
   private startFill(id: string | symbol, query: Query): Fill {
@@ -144,7 +155,9 @@ export class HttpCache {
       settle = resolve
     })
     const options = { signal: undefined, timeToLive: undefined, tags: query.tags }
-    this.loads.load(id, query, () => outcome, TRY_GET_WITH, options).catch(this.report)
+    this.loads
+      .load(id, query, () => outcome, TRY_GET_WITH, options)
+      .catch((error) => this.report(error, 'loader'))
     return new Fill(this.budget, settle)
   }
 
@@ -176,7 +189,7 @@ export class HttpCache {
     else this.unshared.insert(groupOf(query), true)
     // What one user was told says nothing about the response that everyone else gets.
     if (added === undefined && (outcome === 'passed' || query.hasCredentials)) return
-    if (added !== undefined) this.counts.stores++
+    if (added !== undefined) this.counts.inserts++
     this.library.write({ key: query.key, urlTag: query.tags[0], headers: query.headers, added })
   }
 }

@@ -15,7 +15,7 @@ export interface Change {
 
 /**
  * Keeps variants on a shelf. Where the shelf is slow, the changes for one URL are made in order and reads
- * wait for them, so that this process sees its own writes and purges. A shelf that fails is a miss.
+ * wait for them, so that this process sees its own writes and invalidations. A shelf that fails is a miss.
  */
 export class Library {
   private readonly pending = new Map<string, Promise<void>>()
@@ -47,7 +47,7 @@ export class Library {
     }
   }
 
-  purgeUrl(urlTag: string, turn: string): Eventually<void> {
+  invalidateUrl(urlTag: string, turn: string): Eventually<void> {
     return this.inTurn(turn, () => this.shelf.deleteTagged(urlTag))
   }
 

@@ -1,8 +1,20 @@
 import { type Duration, parseDuration } from '../../common/duration.js'
 import { checkFunction, wrongNumber } from '../../common/errors.js'
 import { parseSize, type Size } from '../../common/size.js'
+import type { ErrorContext } from '../../engine/types.js'
 import { checkHeaderName } from '../headers/fields.js'
 import type { HttpStorage } from '../storage/external.js'
+
+/** Where an HTTP cache's failure that has no caller came from. `name` is `"http"`, and there is no `key`. */
+export interface HttpErrorContext extends Omit<ErrorContext<string>, 'source'> {
+  /**
+   * `'store'` is the storage; `'refresh'` a background refresh; `'loader'` a handler whose error reaches no
+   * client; `'predicate'` a predicate, key or `tags` function; `'setup'` a route that the cache cannot serve.
+   */
+  readonly source: 'store' | 'refresh' | 'loader' | 'predicate' | 'setup'
+}
+
+export type HttpReporter = (error: unknown, source: HttpErrorContext['source']) => void
 
 /** Options that the client and the server's cache have in common. */
 export interface HttpCacheOptions {
@@ -18,8 +30,8 @@ export interface HttpCacheOptions {
   readonly coalesceTimeout?: Duration | undefined
   /** The header that says `HIT`, `MISS` or `STALE`, or `false` for none. `x-cache-status` by default. */
   readonly statusHeader?: string | false | undefined
-  /** Hears of failures that have no caller: of storage, of a background refresh. A process warning by default. */
-  readonly onError?: ((error: unknown) => unknown) | undefined
+  /** Hears of failures that have no caller, such as the storage's. The default is `process.emitWarning`. */
+  readonly onError?: ((error: unknown, context: HttpErrorContext) => unknown) | undefined
   /** Gives milliseconds since 1970. `Date.now` by default. */
   readonly clock?: (() => number) | undefined
 }

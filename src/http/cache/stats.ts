@@ -1,42 +1,39 @@
-/** What an HTTP cache has done so far. */
+/** Counts since the HTTP cache was made. */
 export interface HttpCacheStats {
-  /** Requests answered with a fresh stored response. */
+  /** Requests answered with a stored response, fresh or not. */
   readonly hits: number
-  /** Requests answered with a stale one. */
-  readonly stale: number
-  /** Requests answered with a stored response that the origin confirmed with a 304. */
-  readonly revalidated: number
   /** Requests for which the cache had no answer. */
   readonly misses: number
-  /** Requests that were not for the cache, by their method or a predicate. */
-  readonly bypassed: number
+  /** Hits over hits and misses, from 0 to 1; 0 before the first request. */
+  readonly hitRatio: number
+  /** The hits whose response was stale. */
+  readonly staleHits: number
+  /** The hits whose response the origin confirmed with a 304. */
+  readonly revalidatedHits: number
   /** The hits that waited for another request's response. */
   readonly coalesced: number
+  /** Requests that were not for the cache, by their method or a predicate. They are neither hits nor misses. */
+  readonly bypassed: number
   /** Responses stored or renewed. */
-  readonly stores: number
+  readonly inserts: number
   /** Failures given to `onError`. */
   readonly errors: number
-  /** The share of answers from the store among all but the bypassed; 0 before the first. */
-  readonly hitRatio: number
-  /** The keys in memory; `undefined` with other storage. */
-  readonly entries: number | undefined
-  /** The bytes of their responses; `undefined` with other storage. */
-  readonly bytes: number | undefined
 }
 
+/** They only ever rise, as metrics take a fall for a restart. */
 export class Counts {
-  hits = 0
-  stale = 0
-  revalidated = 0
+  freshHits = 0
+  staleHits = 0
+  revalidatedHits = 0
   misses = 0
-  bypassed = 0
   coalesced = 0
-  stores = 0
+  bypassed = 0
+  inserts = 0
   errors = 0
 
-  snapshot(usage: { entries: number; bytes: number } | undefined): HttpCacheStats {
-    const served = this.hits + this.stale + this.revalidated
-    const hitRatio = served === 0 ? 0 : served / (served + this.misses)
-    return { ...this, hitRatio, entries: usage?.entries, bytes: usage?.bytes }
+  snapshot(): HttpCacheStats {
+    const { freshHits, ...counts } = this
+    const hits = freshHits + this.staleHits + this.revalidatedHits
+    return { hits, hitRatio: hits === 0 ? 0 : hits / (hits + this.misses), ...counts }
   }
 }

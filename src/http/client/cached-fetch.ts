@@ -1,9 +1,9 @@
 import type { Duration } from '../../common/duration.js'
 import { checkFunction, checkOptions, wrongType } from '../../common/errors.js'
 import { isRetrieval, isUnsafe } from '../cache/answer.js'
+import { controlsOf, type HttpCacheControls } from '../cache/controls.js'
 import { HttpCache } from '../cache/http-cache.js'
 import { CACHE_OPTIONS, type HttpCacheOptions } from '../cache/options.js'
-import type { HttpCacheStats } from '../cache/stats.js'
 import { discard } from '../cache/web-body.js'
 import { hasOriginConditions } from '../headers/conditions.js'
 import { checkBoolean, checkPeriod, checkRules, RULE_OPTIONS, type RuleOptions } from '../policy/rules.js'
@@ -21,14 +21,11 @@ export interface CachedFetchOptions extends HttpCacheOptions, RuleOptions {
 }
 
 /** A fetch with a cache. */
-export interface CachedFetch {
+export interface CachedFetch extends HttpCacheControls {
+  /** Called as `fetch` is. `init.cache` takes the standard modes. */
   (input: FetchInput, init?: FetchInit): Promise<Response>
-  /** Drops every response for a URL. */
-  purge(url: string | URL): Promise<void>
-  /** Drops every response. */
-  clear(): Promise<void>
-  /** Hits, misses and sizes. Each request of a chain of redirects counts. */
-  stats(): HttpCacheStats
+  /** Drops every response for a URL, and keeps those on their way from being stored. */
+  invalidate(url: string | URL): Promise<void>
 }
 
 const OPTIONS = [...CACHE_OPTIONS, ...RULE_OPTIONS, 'fetch', 'networkFallback', 'keepStale']
@@ -78,14 +75,12 @@ export function cachedFetch(options: CachedFetchOptions = {}): CachedFetch {
     }
   }
 
-  return Object.assign(fetchThroughCache, {
-    async purge(url: string | URL): Promise<void> {
+  return Object.assign(fetchThroughCache, controlsOf(cache), {
+    async invalidate(url: string | URL): Promise<void> {
       const parsed = parseHttpUrl(String(url))
       if (parsed === undefined) throw wrongType('url', url, 'an absolute HTTP(S) URL')
-      await cache.purgeUrl(urlTagOf(parsed))
+      await cache.invalidateUrl(urlTagOf(parsed))
     },
-    clear: () => cache.clear(),
-    stats: () => cache.stats(),
   })
 }
 
@@ -98,5 +93,5 @@ async function invalidate(cache: HttpCache, { url }: Hop, response: Response): P
     const other = reference ? parseHttpUrl(reference, url) : undefined
     if (other?.origin === url.origin) tags.add(urlTagOf(other))
   }
-  await Promise.all(Array.from(tags, (tag) => cache.purgeUrl(tag).catch(cache.report)))
+  await Promise.all(Array.from(tags, (tag) => cache.invalidateChanged(tag)))
 }

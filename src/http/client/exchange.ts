@@ -95,7 +95,7 @@ export class Exchange implements Query {
       throw this.signal.reason
     }
     if (stored !== undefined && verdict === 'fresh') {
-      counts.hits++
+      counts.freshHits++
       return this.serve(stored, 'HIT')
     }
     if (stored !== undefined && (verdict === 'stale' || verdict === 'stale-while-revalidate')) {
@@ -127,7 +127,7 @@ export class Exchange implements Query {
       throw error
     }
     if ('reuse' in result) {
-      cache.counts.revalidated++
+      cache.counts.revalidatedHits++
       return this.serve(result, 'HIT')
     }
     if (ORIGIN_ERRORS.includes(result.head.status) && stored?.reuse.coversError(this.asked, cache.now())) {
@@ -149,7 +149,7 @@ export class Exchange implements Query {
       })
       .catch((error) => {
         fill.finish('failed')
-        this.client.cache.report(error)
+        this.client.cache.report(error, 'refresh')
       })
   }
 
@@ -242,7 +242,7 @@ export class Exchange implements Query {
   }
 
   private serveStale(stored: StoredResponse): Response {
-    this.client.cache.counts.stale++
+    this.client.cache.counts.staleHits++
     return this.serve(stored, 'STALE')
   }
 

@@ -5,11 +5,17 @@ const MODES = ['default', 'no-store', 'reload', 'no-cache', 'force-cache', 'only
 const REDIRECT_MODES = ['follow', 'manual', 'error']
 const MOST_REDIRECTS = 20
 
-export type CacheMode = (typeof MODES)[number]
+/** The modes of the Fetch standard. */
+type CacheMode = (typeof MODES)[number]
+
+/** What `fetch` takes first. */
 export type FetchInput = string | URL | Request
 
 /** `RequestInit`, with the `cache` member that Node's types lack. */
-export type FetchInit = RequestInit & { cache?: CacheMode | undefined }
+export type FetchInit = RequestInit & {
+  /** How the call uses the cache. `'default'` goes by the rules of HTTP. */
+  cache?: CacheMode | undefined
+}
 
 /** One request of a fetch call, which has several if it is redirected. No `Request` is built, as a hit needs none. */
 export interface Hop {

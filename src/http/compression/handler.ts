@@ -3,9 +3,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { checkFunction } from '../../common/errors.js'
 import { toFields } from '../headers/fields.js'
 import {
-  type CompressionOptions,
   type CompressionSettings,
   checkCompression,
+  type HttpCompressionOptions,
   needsSize,
   planCompression,
 } from './plan.js'
@@ -23,11 +23,11 @@ type Read = ReturnType<Reader['read']>
  * Wraps a `Request => Response` handler so that its responses are compressed.
  *
  * @example
- * export default { fetch: compressHandler(app.fetch) }
+ * export default { fetch: compressionHandler(app.fetch) }
  */
-export function compressHandler<Rest extends unknown[]>(
+export function compressionHandler<Rest extends unknown[]>(
   handler: FetchHandler<Rest>,
-  options: CompressionOptions = {},
+  options: HttpCompressionOptions = {},
 ): (request: Request, ...rest: Rest) => Promise<Response> {
   checkFunction('handler', handler)
   const settings = checkCompression(options)

@@ -14,9 +14,9 @@ import {
 } from '../server/node/response.js'
 import { type Encoder, flushModeOf } from './encoders.js'
 import {
-  type CompressionOptions,
   type CompressionSettings,
   checkCompression,
+  type HttpCompressionOptions,
   needsSize,
   planCompression,
 } from './plan.js'
@@ -29,9 +29,9 @@ export const compressionOf = new WeakMap<ServerResponse, CompressionSettings>()
  * `flush()` that sends what has been written so far.
  *
  * @example
- * app.use(compression({ threshold: '1 KiB' }))
+ * app.use(compressionMiddleware({ threshold: '1 KiB' }))
  */
-export function compression(options: CompressionOptions = {}): Middleware {
+export function compressionMiddleware(options: HttpCompressionOptions = {}): Middleware {
   const settings = checkCompression(options)
   return (request, response, next) => {
     compressionOf.set(response, settings)

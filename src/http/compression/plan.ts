@@ -8,7 +8,7 @@ import { type Fields, mediaTypeOf, splitList } from '../headers/fields.js'
 import { ALL_ENCODINGS, createEncoder, type Encoder, type Encoding, isAvailable, LEVELS } from './encoders.js'
 
 /** Options for compression. */
-export interface CompressionOptions {
+export interface HttpCompressionOptions {
   /** The codings on offer, best first. By default zstd (where Node has it), br, gzip and deflate. */
   readonly encodings?: readonly Encoding[] | undefined
   /** A smaller body is left alone. 860 bytes by default. */
@@ -36,7 +36,7 @@ const LARGEST_THRESHOLD = 2 ** 24
 const PACKED =
   /^(?:image\/(?!svg)|video\/|audio\/|font\/woff|application\/(?:grpc(?!-web)|(?:x-)?gzip$|zip$|zstd$))/
 
-export function checkCompression(options: CompressionOptions): CompressionSettings {
+export function checkCompression(options: HttpCompressionOptions): CompressionSettings {
   checkOptions('options', options, ['encodings', 'threshold', 'levels'])
   const { encodings = ALL_ENCODINGS, levels = {} } = options
   if (!Array.isArray(encodings) || !encodings.every((encoding) => ALL_ENCODINGS.includes(encoding))) {

@@ -2,6 +2,12 @@ import { createRequire } from 'node:module'
 import { wrongType } from '../../common/errors.js'
 import { textOf } from './view.js'
 
+/** Selects from a JSON body. It needs the optional package `jq-wasm`. */
+export interface JqExpression {
+  /** The expression, such as `.query.term`. */
+  readonly jq: string
+}
+
 interface Jq {
   raw(json: string, filter: string, flags: string[]): Promise<string>
 }

@@ -3,17 +3,23 @@ import { isThenable } from '../../common/values.js'
 import { checkHeaderName, digest, fieldOf, framed } from '../headers/fields.js'
 import { checkBoolean } from '../policy/rules.js'
 import { andThen, type Eventually } from '../storage/shelf.js'
-import { compileJq } from './jq.js'
+import { compileJq, type JqExpression } from './jq.js'
 import { compilePath } from './path-pattern.js'
 import { type RequestView, textOf } from './view.js'
 
 /** What is done to a value before it goes into the key. */
-export type KeyTransform = 'hash' | 'lowercase' | 'uppercase'
+type KeyTransform = 'hash' | 'lowercase' | 'uppercase'
 
 /** Options for one part of a key. */
 export interface KeyPartOptions {
   /** One transform, or several in order. */
   readonly transform?: KeyTransform | readonly KeyTransform[] | undefined
+}
+
+/** Options for a part that a path pattern gives. */
+export interface PathPartOptions extends KeyPartOptions {
+  /** The pattern's parameters that go into the key. All of them by default. */
+  readonly params?: readonly string[] | undefined
 }
 
 /** Options for a part that your own function gives. */
@@ -107,10 +113,7 @@ export class CacheKey {
   }
 
   /** A pattern's parameters, or those named in `params`, in place of the whole of a path that matches. */
-  path(
-    pattern: string,
-    options: KeyPartOptions & { readonly params?: readonly string[] | undefined } = {},
-  ): CacheKey {
+  path(pattern: string, options: PathPartOptions = {}): CacheKey {
     const compiled = compilePath(pattern)
     const transforms = checkTransforms(options, ['params'])
     const { params = compiled.names } = options
@@ -126,7 +129,7 @@ export class CacheKey {
   }
 
   /** A hash of the body, or what a jq expression or a regular expression finds in it. */
-  body(selector: 'hash' | RegExp | { readonly jq: string } = 'hash', options: KeyPartOptions = {}): CacheKey {
+  body(selector: 'hash' | RegExp | JqExpression = 'hash', options: KeyPartOptions = {}): CacheKey {
     return this.#with({ ...bodyPart(selector), transforms: checkTransforms(options), covers: 'body' })
   }
 
@@ -184,7 +187,7 @@ function write({ label, transforms }: Part, values: readonly (string | undefined
   return framed(label) + framed(transformed.join(''))
 }
 
-function bodyPart(selector: 'hash' | RegExp | { readonly jq: string }): Pick<Part, 'label' | 'valuesOf'> {
+function bodyPart(selector: 'hash' | RegExp | JqExpression): Pick<Part, 'label' | 'valuesOf'> {
   if (selector === 'hash') {
     const valuesOf = ({ headers, body }: RequestView): Values => [
       headers['content-type'],

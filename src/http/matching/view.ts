@@ -1,5 +1,6 @@
 /** A request as predicates and key extractors see it, on any framework. */
 export interface RequestView {
+  /** As it was sent, such as `GET`. */
   readonly method: string
   /** Whether it reached this server over TLS. */
   readonly isSecure: boolean
@@ -21,6 +22,7 @@ export interface RequestView {
 
 /** A whole response, as predicates and `tags` see it. */
 export interface ResponseView {
+  /** The handler's status code. */
   readonly status: number
   /** By lower-case name. */
   readonly headers: Readonly<Record<string, string | undefined>>

@@ -3,7 +3,7 @@ import { isThenable } from '../../common/values.js'
 import { decodeBody } from '../compression/encoders.js'
 import { checkHeaderName, fieldOf, isToken } from '../headers/fields.js'
 import type { Eventually } from '../storage/shelf.js'
-import { compileJq } from './jq.js'
+import { compileJq, type JqExpression } from './jq.js'
 import { compilePath } from './path-pattern.js'
 import { checkPredicate, Predicate } from './predicate.js'
 import { type RequestView, type ResponseView, textOf } from './view.js'
@@ -13,7 +13,7 @@ export type ValueMatcher = string | readonly string[] | RegExp | ((value: string
 
 /** Text that the body contains, an expression found in it, a jq expression that yields a true value, or a test. */
 export type BodyMatcher =
-  string | RegExp | { readonly jq: string } | ((body: Uint8Array) => boolean | PromiseLike<boolean>)
+  string | RegExp | JqExpression | ((body: Uint8Array) => boolean | PromiseLike<boolean>)
 
 /** A status, or a class of them. */
 export type StatusMatcher = number | '2xx' | '3xx' | '4xx' | '5xx'

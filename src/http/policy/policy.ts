@@ -12,7 +12,9 @@ import type { Head } from './terms.js'
 export interface PolicyRequest {
   /** `GET` by default. */
   readonly method?: string | undefined
+  /** Compared as text, without its fragment, together with the Host header. */
   readonly url?: string | URL | undefined
+  /** Those that the rules read, such as Cache-Control, credentials and what Vary names. */
   readonly headers?: HeadersLike | undefined
 }
 
@@ -22,6 +24,7 @@ export interface PolicyResponse {
   readonly status?: number | undefined
   /** Node's name for `status`. */
   readonly statusCode?: number | undefined
+  /** As the origin sent them. */
   readonly headers?: HeadersLike | undefined
 }
 
@@ -38,6 +41,7 @@ export interface CachePolicyOptions extends RuleOptions, ExchangeTimes {}
 
 /** A policy as plain JSON. Everything but `version` is for `CachePolicy.fromJSON` alone. */
 export interface SavedPolicy {
+  /** The format. Later releases read this one too. */
   readonly version: 1
   readonly [detail: string]: unknown
 }
@@ -59,6 +63,7 @@ export class CachePolicy {
   #method: string
   #target: string
 
+  /** Judges `response`, as the answer to `request`. */
   constructor(request: PolicyRequest, response: PolicyResponse, options: CachePolicyOptions = {}) {
     checkOptions('options', options, [...RULE_OPTIONS, ...TIME_OPTIONS])
     const { method, target, headers } = checkRequest(request)

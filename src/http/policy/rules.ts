@@ -2,18 +2,14 @@ import { type Duration, parseDuration } from '../../common/duration.js'
 import { wrongNumber, wrongType } from '../../common/errors.js'
 import { checkHeaderNames } from '../headers/fields.js'
 
-/** A lifetime and stale periods that take the place of the response's own. */
-export interface LifetimeOptions {
+/** How the caching rules are applied. A lifetime or stale period given here takes the place of the response's own. */
+export interface RuleOptions {
   /** How long a response is fresh, if its status is cacheable by default. It lifts no prohibition. */
   readonly timeToLive?: Duration | undefined
   /** How long after that it is served while it is refreshed in the background. */
   readonly staleWhileRevalidate?: Duration | undefined
   /** How long after that it is served when the origin fails. */
   readonly staleIfError?: Duration | undefined
-}
-
-/** How the caching rules are applied. */
-export interface RuleOptions extends LifetimeOptions {
   /** Whether the cache serves more than one user. `true` by default. */
   readonly shared?: boolean | undefined
   /** The share of the time since Last-Modified for which a response with no lifetime is fresh. 0.1 by default. */
@@ -39,9 +35,10 @@ export interface Rules {
   readonly staleIfError?: number | undefined
 }
 
-export const LIFETIME_OPTIONS = ['timeToLive', 'staleWhileRevalidate', 'staleIfError']
 export const RULE_OPTIONS = [
-  ...LIFETIME_OPTIONS,
+  'timeToLive',
+  'staleWhileRevalidate',
+  'staleIfError',
   'shared',
   'heuristicFraction',
   'maxHeuristicLifetime',

@@ -41,7 +41,7 @@ const HOOKED = Symbol('cezve.hooked')
 
 /**
  * A Fastify plugin that caches responses. A route sets `config: { cache }` to its own options or to `false`,
- * and `fastify.httpCache` purges and counts.
+ * and `fastify.httpCache` invalidates and counts.
  *
  * @example
  * await fastify.register(fastifyCache, { maxMemory: '128 MiB' })
@@ -75,7 +75,10 @@ export async function fastifyCache(fastify: unknown, options: ServerCacheOptions
     if (!hasWarned && url !== undefined && config?.cache !== false) {
       hasWarned = true
       const advice = 'await fastify.register(fastifyCache) before adding routes'
-      main.cache.report(new Error(`The route ${url} was added before the cache and is not cached; ${advice}`))
+      main.cache.report(
+        new Error(`The route ${url} was added before the cache and is not cached; ${advice}`),
+        'setup',
+      )
     }
     run(uncached, request, reply, done)
   })

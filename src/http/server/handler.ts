@@ -8,12 +8,13 @@ import { compressWebResponse, type FetchHandler } from '../compression/handler.j
 import { toFields } from '../headers/fields.js'
 import type { RequestView } from '../matching/view.js'
 import { joinChunks } from '../storage/record.js'
-import type { CacheControls, RouteOptions, ServerCacheOptions } from './options.js'
+import type { RouteOptions, ServerCacheControls, ServerCacheOptions } from './options.js'
 import { Route } from './route.js'
 import { CLIENT_CONDITIONS, type Visit } from './visit.js'
 
-/** A handler behind a cache, with the means to purge and count it. */
-export interface CachedHandler<Rest extends unknown[]> extends CacheControls {
+/** A handler behind a cache, with the means to invalidate and count it. */
+export interface CacheHandler<Rest extends unknown[]> extends ServerCacheControls {
+  /** Answers from the cache, or calls the handler with these same arguments. */
   (request: Request, ...rest: Rest): Promise<Response>
   /** Wraps another handler, with options of its own, on the same storage. */
   route<Own extends unknown[]>(
@@ -26,12 +27,12 @@ export interface CachedHandler<Rest extends unknown[]> extends CacheControls {
  * Wraps a `Request => Response` handler, such as a Hono app's `fetch`, in a cache.
  *
  * @example
- * export default { fetch: cacheHandler(app.fetch, { compress: true }) }
+ * export default { fetch: cacheHandler(app.fetch, { compression: true }) }
  */
 export function cacheHandler<Rest extends unknown[]>(
   handler: FetchHandler<Rest>,
   options: ServerCacheOptions = {},
-): CachedHandler<Rest> {
+): CacheHandler<Rest> {
   const route = Route.create(options)
   return Object.assign(wrap(route, handler), route.controls(), {
     route: <Own extends unknown[]>(other: FetchHandler<Own>, own: RouteOptions) =>
@@ -88,7 +89,7 @@ async function runHandler(visit: Visit, run: () => Promise<Response>): Promise<R
     const fallback = visit.fallbackFor(500)
     visit.fill?.finish('failed')
     if (fallback === undefined) throw error
-    visit.route.cache.report(error)
+    visit.route.cache.report(error, 'loader')
     return responseOf(fallback)
   }
 }
@@ -113,7 +114,7 @@ function record(visit: Visit, response: Response): Response {
   if (body === null) complete()
   else if (fill?.isFinished === false) body = recordedBody(body, fill, complete)
   if (!isKnown) return keepingAlive(new Response(body, { status, statusText, headers }), response)
-  drain(body, fill).catch(visit.route.cache.report)
+  drain(body, fill).catch((error) => visit.route.cache.report(error, 'loader'))
   for (const name of BODY_HEADERS) headers.delete(name)
   return new Response(null, { status: 304, headers })
 }

@@ -1,11 +1,11 @@
 import { checkFunction } from '../../common/errors.js'
 import type { Middleware } from './node/response.js'
 import { serve } from './node/serve.js'
-import type { CacheControls, RouteOptions, ServerCacheOptions } from './options.js'
+import type { RouteOptions, ServerCacheControls, ServerCacheOptions } from './options.js'
 import { Route } from './route.js'
 
-/** A caching middleware, with the means to purge and count it. */
-export interface CacheMiddleware extends Middleware, CacheControls {
+/** A caching middleware, with the means to invalidate and count it. */
+export interface CacheMiddleware extends Middleware, ServerCacheControls {
   /** A middleware for one route, with options of its own, on the same storage. */
   route(options: RouteOptions): Middleware
 }

@@ -1,6 +1,6 @@
+import type { HttpCacheControls } from '../cache/controls.js'
 import { CACHE_OPTIONS, type HttpCacheOptions } from '../cache/options.js'
-import type { HttpCacheStats } from '../cache/stats.js'
-import type { CompressionOptions } from '../compression/plan.js'
+import type { HttpCompressionOptions } from '../compression/plan.js'
 import type { CacheKey } from '../matching/key.js'
 import type { Predicate } from '../matching/predicate.js'
 import type { RequestView, ResponseView } from '../matching/view.js'
@@ -16,13 +16,13 @@ export interface RouteOptions extends Omit<RuleOptions, 'shared' | 'heuristicFra
   readonly cacheResponse?: Predicate | undefined
   /** By default the method, host, path and query. */
   readonly key?: CacheKey | undefined
-  /** Names by which `purgeTag` reaches a response, beside those in its Cache-Tag header. */
+  /** Names by which `invalidateTag` reaches a response, beside those in its Cache-Tag header. */
   readonly tags?:
     | readonly string[]
     | ((request: RequestView, response: ResponseView) => readonly string[])
     | undefined
   /** Compresses responses before they are stored, once for each encoding. */
-  readonly compress?: boolean | CompressionOptions | undefined
+  readonly compression?: boolean | HttpCompressionOptions | undefined
   /** Whether clients' `no-cache`, `max-age`, `min-fresh` and `max-stale` count. `false` by default. */
   readonly requestDirectives?: boolean | undefined
   /** The share of the time since Last-Modified for which a response with no lifetime is fresh. 0 by default. */
@@ -32,16 +32,12 @@ export interface RouteOptions extends Omit<RuleOptions, 'shared' | 'heuristicFra
 /** Options for a server's cache. */
 export interface ServerCacheOptions extends HttpCacheOptions, RouteOptions {}
 
-/** Purges and counts a server's cache. What is on its way into the cache is purged too. */
-export interface CacheControls {
+/** Invalidates and counts a server's cache. What is on its way into the cache is invalidated too. */
+export interface ServerCacheControls extends HttpCacheControls {
   /** Drops every response for a URL with its query. A path alone stands for every host. */
-  purge(url: string | URL): Promise<void>
+  invalidate(url: string | URL): Promise<void>
   /** Drops every response with this tag. */
-  purgeTag(tag: string): Promise<void>
-  /** Drops every response. */
-  clear(): Promise<void>
-  /** Hits, misses and sizes. */
-  stats(): HttpCacheStats
+  invalidateTag(tag: string): Promise<void>
 }
 
 export const ROUTE_OPTIONS = [
@@ -51,7 +47,7 @@ export const ROUTE_OPTIONS = [
   'cacheResponse',
   'key',
   'tags',
-  'compress',
+  'compression',
   'requestDirectives',
 ]
 export const SERVER_OPTIONS = [...CACHE_OPTIONS, ...ROUTE_OPTIONS]

@@ -1,5 +1,6 @@
 import { checkOptions, wrongType } from '../../common/errors.js'
 import { isRetrieval } from '../cache/answer.js'
+import { controlsOf } from '../cache/controls.js'
 import { HttpCache } from '../cache/http-cache.js'
 import { ALL_ENCODINGS, type Encoding, isAvailable } from '../compression/encoders.js'
 import { type CompressionSettings, checkCompression } from '../compression/plan.js'
@@ -13,10 +14,10 @@ import { checkMethods } from '../matching/when.js'
 import { checkBoolean, checkRules, type Rules } from '../policy/rules.js'
 import { andThen, type Eventually } from '../storage/shelf.js'
 import {
-  type CacheControls,
   ROUTE_OPTIONS,
   type RouteOptions,
   SERVER_OPTIONS,
+  type ServerCacheControls,
   type ServerCacheOptions,
 } from './options.js'
 import { targetOfUrl, targetsOfChange, userTag, userTags } from './tags.js'
@@ -47,7 +48,7 @@ export class Route {
     /** Keeps a route's entries from the cache mounted above it, which would serve them before the route's guards ran. */
     private readonly namespace: string,
   ) {
-    const { key = cacheKey(), compress = false, cacheRequest, cacheResponse, tags = [] } = options
+    const { key = cacheKey(), compression = false, cacheRequest, cacheResponse, tags = [] } = options
     if (!(key instanceof CacheKey)) throw wrongType('key', key, 'made by cacheKey()')
     if (typeof tags !== 'function') userTags(tags)
     this.rules = checkRules({
@@ -56,7 +57,8 @@ export class Route {
       // CDN-Cache-Control is for a CDN in front of this server, whose purges would not reach this cache.
       targetedFields: options.targetedFields ?? [],
     })
-    this.compression = compress === false ? undefined : checkCompression(compress === true ? {} : compress)
+    this.compression =
+      compression === false ? undefined : checkCompression(compression === true ? {} : compression)
     this.obeysClients = checkBoolean('requestDirectives', options.requestDirectives ?? false)
     this.methods = checkMethods('methods', options.methods ?? ['GET', 'HEAD'])
     this.cacheRequest = cacheRequest === undefined ? undefined : checkPredicate('cacheRequest', cacheRequest)
@@ -85,16 +87,15 @@ export class Route {
     return new Route(this.cache, { ...this.options, ...options }, 'route ')
   }
 
-  controls(): CacheControls {
+  controls(): ServerCacheControls {
     const { cache } = this
     return {
-      async purge(url) {
+      ...controlsOf(cache),
+      async invalidate(url) {
         const { tag, turn } = targetOfUrl(url)
-        await cache.purgeUrl(tag, turn)
+        await cache.invalidateUrl(tag, turn)
       },
-      purgeTag: async (tag) => cache.purgeTag(userTag(tag)),
-      clear: () => cache.clear(),
-      stats: () => cache.stats(),
+      invalidateTag: async (tag) => cache.invalidateTag(userTag(tag)),
     }
   }
 
@@ -127,8 +128,7 @@ export class Route {
   /** Takes note of the response to an unsafe request. */
   invalidate(request: RequestView, status: number, headers: Fields): void {
     if (status >= 400) return
-    for (const { tag, turn } of targetsOfChange(request, headers))
-      this.cache.purgeUrl(tag, turn).catch(this.cache.report)
+    for (const { tag, turn } of targetsOfChange(request, headers)) this.cache.invalidateChanged(tag, turn)
   }
 
   private keyOf(request: RequestView, readBody: BodyReader): Eventually<string | undefined> {
@@ -174,7 +174,7 @@ export class Route {
   }
 
   private fail(error: unknown): undefined {
-    this.cache.report(error)
+    this.cache.report(error, 'predicate')
     return this.bypass()
   }
 }

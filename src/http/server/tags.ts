@@ -18,13 +18,13 @@ export function tagsOfRequest({ host, path, query }: RequestView): string[] {
   return [pathTag(path, query), urlTag(host, path, query)]
 }
 
-/** The tag to purge, and the one by which changes to that URL are put in order. */
-export interface PurgeTarget {
+/** The tag to invalidate, and the one by which changes to that URL are put in order. */
+export interface InvalidationTarget {
   readonly tag: string
   readonly turn: string
 }
 
-export function targetOfUrl(url: string | URL): PurgeTarget {
+export function targetOfUrl(url: string | URL): InvalidationTarget {
   const text = String(url)
   const isPath = text.startsWith('/')
   const parsed = parseHttpUrl(isPath ? `http://host${text}` : text)
@@ -38,7 +38,7 @@ export function targetOfUrl(url: string | URL): PurgeTarget {
 }
 
 /** What a successful unsafe request may have changed, on its own host (RFC 9111, 4.4). */
-export function targetsOfChange(request: RequestView, response: Fields): PurgeTarget[] {
+export function targetsOfChange(request: RequestView, response: Fields): InvalidationTarget[] {
   const [turn, tag] = tagsOfRequest(request)
   const base = parseHttpUrl(`http://${request.host}${request.path}`)
   const others = [response.location, response['content-location']].flatMap((reference) => {

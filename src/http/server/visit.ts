@@ -28,6 +28,7 @@ export class Visit implements Query {
   /** Present if the store answers the request. */
   answer: Answer | undefined = undefined
   hasStoodDown = false
+  private isCounted = false
   private stored: StoredResponse | undefined = undefined
   private readonly asked: Directives
   private sentVary: readonly string[] = []
@@ -77,24 +78,33 @@ export class Visit implements Query {
     return andThen(cache.decide(this), ({ verdict, stored, fill }) => {
       this.fill = fill
       this.stored = stored
-      if (stored === undefined || verdict === 'revalidate') cache.counts.misses++
-      else this.answer = this.serve(stored, verdict === 'fresh' ? 'HIT' : 'STALE')
+      if (stored !== undefined && verdict !== 'revalidate') {
+        this.answer = this.serve(stored, verdict === 'fresh' ? 'HIT' : 'STALE')
+      }
       return this
     })
   }
 
-  /** The stale response to send in place of the handler's, if that has failed and one may stand in. */
+  /**
+   * Takes the handler's status, and gives the stale response to send in its place, if it has failed and one may
+   * stand in. Only now is it known whether the request is a miss.
+   */
   fallbackFor(status: number): Answer | undefined {
-    if (!ORIGIN_ERRORS.includes(status)) return undefined
-    const { cache } = this.route
-    if (this.answer !== undefined) {
+    const hasFailed = ORIGIN_ERRORS.includes(status)
+    if (hasFailed && this.answer !== undefined) {
       this.failRefresh(new Error(`The handler answered a background refresh with status ${status}`))
-      return undefined
+    } else if (hasFailed && this.stored?.reuse.coversError(this.asked, this.route.cache.now())) {
+      this.fill?.finish('failed')
+      return this.serve(this.stored, 'STALE')
     }
-    if (!this.stored?.reuse.coversError(this.asked, cache.now())) return undefined
+    this.count('misses')
+    return undefined
+  }
+
+  /** No whole response of the handler's will reach the client. */
+  abandon(): void {
     this.fill?.finish('failed')
-    cache.counts.misses--
-    return this.serve(this.stored, 'STALE')
+    this.count('misses')
   }
 
   /** Where two caches are in one request's way, the one nearer the handler is in charge, and this one is not. */
@@ -103,7 +113,7 @@ export class Visit implements Query {
     this.hasStoodDown = true
     this.stored = undefined
     this.fill?.finish('obsolete')
-    if (this.answer === undefined) this.route.cache.counts.misses--
+    this.isCounted = true
   }
 
   /**
@@ -117,7 +127,7 @@ export class Visit implements Query {
   }
 
   failRefresh(error: unknown): void {
-    if (this.fill?.isFinished === false) this.route.cache.report(error)
+    if (this.fill?.isFinished === false) this.route.cache.report(error, 'refresh')
     this.fill?.finish('failed')
   }
 
@@ -143,7 +153,7 @@ export class Visit implements Query {
     if (fill === undefined || body === undefined) return
     const fail = (error: unknown): void => {
       fill.finish('passed')
-      route.cache.report(error)
+      route.cache.report(error, 'predicate')
     }
     try {
       const response = { status, headers, body }
@@ -181,10 +191,14 @@ export class Visit implements Query {
     return headers
   }
 
+  private count(outcome: 'freshHits' | 'staleHits' | 'misses'): void {
+    if (!this.isCounted) this.route.cache.counts[outcome]++
+    this.isCounted = true
+  }
+
   private serve(stored: StoredResponse, status: CacheStatus): Answer {
     const { cache } = this.route
-    if (status === 'HIT') cache.counts.hits++
-    else cache.counts.stale++
+    this.count(status === 'HIT' ? 'freshHits' : 'staleHits')
     const answer = answerFrom(stored, this.request.method, this.headers, cache.now())
     if (cache.statusHeader !== undefined) answer.headers[cache.statusHeader] = status
     return answer

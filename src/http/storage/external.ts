@@ -8,8 +8,11 @@ import { type Shelf, tagsOf, type Variants } from './shelf.js'
 export interface HttpStorage {
   /** Gives the bytes, an entry whose `bytes()` gives them, or `undefined`. */
   get(key: string): Promise<unknown>
+  /** Stores bytes for `timeToLive` milliseconds, under tags for `invalidateTag`. */
   insert(key: string, value: Uint8Array, options: { timeToLive: number; tags: string[] }): Promise<unknown>
+  /** Removes a key. */
   invalidate(key: string): Promise<unknown>
+  /** Removes the keys that have a tag. */
   invalidateTag(tag: string): Promise<unknown>
 }
 

@@ -18,7 +18,7 @@ export function memoryShelf(maxMemory: number, clock: (() => number) | undefined
     clear: () => cache.invalidateAll(),
     usage() {
       cache.runPendingTasks()
-      return { entries: cache.entryCount(), bytes: cache.weightedSize() }
+      return { entryCount: cache.entryCount(), weightedSize: cache.weightedSize() }
     },
   }
 }

@@ -13,6 +13,11 @@ export type Variants = readonly StoredResponse[]
 
 export type Eventually<T> = T | Promise<T>
 
+export interface Usage {
+  readonly entryCount: number
+  readonly weightedSize: number
+}
+
 /** Where responses are kept. Memory answers at once, so that a hit there makes no promise. */
 export interface Shelf {
   get(key: string): Eventually<Variants | undefined>
@@ -21,7 +26,7 @@ export interface Shelf {
   deleteTagged(tag: string): Eventually<void>
   clear(): Eventually<void>
   /** Absent where only a scan could tell. */
-  usage?(): { entries: number; bytes: number }
+  usage?(): Usage
 }
 
 export function tagsOf(variants: Variants): string[] {

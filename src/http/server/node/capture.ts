@@ -40,7 +40,7 @@ export class Capture implements Outlet {
     const { response } = this
     this.inner = intercept(response, this)
     const onClose = (): void => {
-      if (!this.isEnded) this.visit.fill?.finish('failed')
+      if (!this.isEnded) this.visit.abandon()
     }
     if (response.destroyed) onClose()
     else response.once('close', onClose)

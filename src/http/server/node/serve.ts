@@ -42,13 +42,13 @@ export function serve(route: Route, exchange: NodeExchange): void {
   const proceed = (found: Visit | undefined): void => {
     if (found?.answer === undefined || found.fill !== undefined) depths.set(response, depth + 1)
     if (found === undefined) passBy(route, view, exchange)
-    else if (response.headersSent) found.fill?.finish('failed')
+    else if (response.headersSent) found.abandon()
     else if (found.answer === undefined) runHandler(found, exchange, headersOf(exchange), compression)
     else answer(found, found.answer, exchange, compression)
   }
   if (visit instanceof Promise) {
     visit.then(proceed).catch((error) => {
-      route.cache.report(error)
+      route.cache.report(error, 'loader')
       response.destroy()
     })
   } else proceed(visit)
@@ -86,7 +86,7 @@ function runHandler(
   if (compression !== undefined) compressResponse(request, response, compression)
   const onFailure = (error: unknown): void => {
     if (visit.answer !== undefined) visit.failRefresh(error)
-    else if (capture.recover()) visit.route.cache.report(error)
+    else if (capture.recover()) visit.route.cache.report(error, 'loader')
     else throw error
   }
   try {
