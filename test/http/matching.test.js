@@ -107,3 +107,13 @@ test('bad input is named', () => {
   expect(() => cacheMiddleware({ key: () => 'a' })).toThrow(/cacheKey\(\)/)
   expect(() => cacheMiddleware().route({ maxMemory: 1 })).toThrow(/"maxMemory"/)
 })
+
+test('an async test of a value is an error, and not a match', async () => {
+  const errors = []
+  const options = {
+    cacheRequest: when.header('a', async () => false),
+    onError: (error) => errors.push(error.message),
+  }
+  expect(await shares(options, header('no'))).toBe(false)
+  expect(errors[0]).toBe("a matcher's result must be a boolean, but got a promise")
+})

@@ -1,4 +1,4 @@
-import { checkFunction, wrongNumber, wrongType } from '../../common/errors.js'
+import { checkAnswer, checkFunction, wrongNumber, wrongType } from '../../common/errors.js'
 import { isThenable } from '../../common/values.js'
 import { decodeBody } from '../compression/encoders.js'
 import { checkHeaderName, fieldOf, isToken } from '../headers/fields.js'
@@ -8,7 +8,7 @@ import { compilePath } from './path-pattern.js'
 import { checkPredicate, Predicate } from './predicate.js'
 import { type RequestView, type ResponseView, textOf } from './view.js'
 
-/** The exact value, one of several, an expression found in it, or a test of it. */
+/** The exact value, one of several, an expression found in it, or a synchronous test of it. */
 export type ValueMatcher = string | readonly string[] | RegExp | ((value: string) => boolean)
 
 /** Text that the body contains, an expression found in it, a jq expression that yields a true value, or a test. */
@@ -118,7 +118,8 @@ function toBoolean(result: unknown): Eventually<boolean> {
 function valueTest(matcher: ValueMatcher | undefined): (value: string | undefined) => boolean {
   if (matcher === undefined) return (value) => value !== undefined
   if (typeof matcher === 'string') return (value) => value === matcher
-  if (typeof matcher === 'function') return (value) => value !== undefined && Boolean(matcher(value))
+  if (typeof matcher === 'function')
+    return (value) => value !== undefined && checkAnswer("a matcher's result", matcher(value))
   // `search` ignores the position that a global expression remembers.
   if (matcher instanceof RegExp) return (value) => value !== undefined && value.search(matcher) >= 0
   if (Array.isArray(matcher)) return (value) => value !== undefined && matcher.includes(value)
