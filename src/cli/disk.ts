@@ -63,7 +63,7 @@ export async function runDiskCommand(args: string[]): Promise<number> {
     const layout = new Layout(folder)
     if (!existsSync(layout.root))
       throw new Error(`${folder} holds no cache: it has no folder ${LAYOUT_FOLDER}`)
-    const disk = DiskCache.attach(folder, { ...limits, maxEntries: MOST_ENTRIES })
+    const disk = DiskCache.attach(folder, { ...limits, maxCapacity: MOST_ENTRIES })
     const folders = existsSync(layout.folders) ? await FolderCache.attach(folder, limits) : undefined
     const { json, lines, exitCode = 0 } = await command({ disk, folders, group })
     console.log(isJson ? JSON.stringify(json, undefined, 2) : lines.join('\n'))

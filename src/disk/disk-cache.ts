@@ -1,5 +1,4 @@
 import { createReporter } from '../cache/report.js'
-import { parsePositiveDuration } from '../common/duration.js'
 import { checkFunction, checkOptions, wrongType } from '../common/errors.js'
 import { isLoss } from './content.js'
 import { digestOf, idOf } from './digest.js'
@@ -11,14 +10,15 @@ import { type DiskLoader, DiskLoads } from './loading.js'
 import { type DiskLocation, resolveLocation } from './location.js'
 import { FileLock } from './locks.js'
 import {
+  CACHE_OPTIONS,
   checkDescription,
   checkLimits,
   checkSignal,
   checkText,
   type DiskCacheOptions,
+  type DiskCacheSettings,
   type DiskInsertOptions,
   INSERT_OPTIONS,
-  LIMIT_OPTIONS,
 } from './options.js'
 import { groupLabel, tagLabel } from './record.js'
 import { Shelf } from './shelf.js'
@@ -31,7 +31,7 @@ export interface DiskLoadOptions extends DiskInsertOptions {
   readonly replaces?: DiskEntry | undefined
 }
 
-const OPEN_OPTIONS = [...LIMIT_OPTIONS, 'maxEntries', 'loadTimeout', 'onError']
+const OPEN_OPTIONS = [...CACHE_OPTIONS, 'maxCapacity']
 const LOAD_OPTIONS = [...INSERT_OPTIONS, 'replaces']
 /** How often `getBytes` starts over when the entry is replaced under it. */
 const MOST_READS = 8
@@ -45,23 +45,15 @@ export function contentId(content: Uint8Array | string): string {
 export class DiskCache {
   /** The absolute path of the folder. */
   readonly folder: string
-  /** The most bytes of content. */
-  readonly maxSize: number
   /** @internal */
   readonly shelf: Shelf
   readonly #loads: DiskLoads
 
   private constructor(location: DiskLocation, options: DiskCacheOptions) {
     checkOptions('options', options, OPEN_OPTIONS)
-    const { loadTimeout, onError } = options
     this.folder = resolveLocation(location)
     this.shelf = new Shelf(new Layout(this.folder), checkLimits(options))
-    this.maxSize = this.shelf.limits.maxSize
-    this.#loads = new DiskLoads(
-      this.shelf,
-      loadTimeout === undefined ? undefined : parsePositiveDuration('loadTimeout', loadTimeout),
-      createReporter(this.folder, onError === undefined ? undefined : checkFunction('onError', onError)),
-    )
+    this.#loads = new DiskLoads(this.shelf, createReporter(this.folder, options.onError))
   }
 
   /** Opens the cache in a folder, which is made if need be. It repairs what it finds, and applies the limits. */
@@ -90,7 +82,7 @@ export class DiskCache {
     return this.#write(undefined, value, options)
   }
 
-  /** Gives a key's entry without reading its content. */
+  /** Gives a key's entry, or `undefined`, without reading its content. It counts as a use. */
   async get(key: string): Promise<DiskEntry | undefined> {
     const id = idOf(checkText('the key', key))
     const found = await this.shelf.locked(() => this.shelf.use(id))
@@ -137,13 +129,13 @@ export class DiskCache {
     )
   }
 
-  /** Removes a key's entry, and tells whether there was a live one. */
+  /** As `invalidate`, and tells whether there was a live entry. It cannot give that entry, whose file is gone. */
   async remove(key: string): Promise<boolean> {
     const id = idOf(checkText('the key', key))
     return this.shelf.locked(() => this.shelf.remove(id))
   }
 
-  /** As `remove`. */
+  /** Removes a key's entry. What a running load of the key gives, in any process, is then not stored. */
   async invalidate(key: string): Promise<void> {
     await this.remove(key)
   }
@@ -164,7 +156,7 @@ export class DiskCache {
   }
 
   /** Gives the live entries, or one group's, least recently used first. It counts as no use. */
-  async list(options: { readonly group?: string | undefined } = {}): Promise<DiskEntry[]> {
+  async list(options: Pick<DiskInsertOptions, 'group'> = {}): Promise<DiskEntry[]> {
     checkOptions('options', options, ['group'])
     const { shelf } = this
     const label = options.group === undefined ? undefined : groupLabel(checkText('group', options.group))
@@ -188,6 +180,12 @@ export class DiskCache {
     return this.shelf.locked(() => this.shelf.ledger.count)
   }
 
+  /** The limits that this process applies. */
+  policy(): DiskCacheSettings {
+    const { maxSize, maxAge, maxCapacity, loadTimeout } = this.shelf.limits
+    return { maxSize, maxAge, maxCapacity, loadTimeout }
+  }
+
   /** Removes what has expired, is over the limits or has lost its content, and leftovers of killed writers. */
   prune(): Promise<SweepReport> {
     return new Sweep(this.shelf).prune()
@@ -204,7 +202,7 @@ export class DiskCache {
    */
   async withLock<T>(
     work: () => T | PromiseLike<T>,
-    options: { readonly signal?: AbortSignal | undefined } = {},
+    options: Pick<DiskInsertOptions, 'signal'> = {},
   ): Promise<T> {
     checkFunction('work', work)
     checkOptions('options', options, ['signal'])
@@ -219,7 +217,7 @@ export class DiskCache {
   async #write(key: string | undefined, value: DiskValue, options: DiskInsertOptions): Promise<DiskEntry> {
     const { shelf } = this
     const description = abandoning(value, () => checkDescription(options))
-    const content = await stage(shelf.layout, value, this.maxSize, description.signal)
+    const content = await stage(shelf.layout, value, shelf.limits.maxSize, description.signal)
     try {
       const staged = await shelf.prepare(content)
       const found = await shelf.locked(() => {

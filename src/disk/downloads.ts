@@ -22,6 +22,7 @@ import type { Validators } from './validators.js'
 
 /** A file to download. */
 export interface Download {
+  /** An http or https URL. Redirects are followed. */
   readonly url: string | URL
   /** A SHA-256 in hexadecimal, `"<algorithm>:<hex>"`, or `"<algorithm>-<base64>"`. */
   readonly checksum?: string | undefined
@@ -35,7 +36,9 @@ export interface DownloadOptions extends TransferOptions {
   readonly concurrency?: number | undefined
   /** The group of the entries. `"downloads"` by default. */
   readonly group?: string | undefined
+  /** Ends the entries' lives earlier than the cache's `maxAge` does. */
   readonly timeToLive?: Duration | undefined
+  /** Cancels the call. Files that are already stored stay. */
   readonly signal?: AbortSignal | undefined
 }
 
@@ -59,21 +62,22 @@ export async function ensureDownloads<Name extends string>(
   options: DownloadOptions = {},
 ): Promise<Record<Name, string>> {
   checkOptions('options', options, OPTIONS)
-  const settings = checkTransferOptions(options, checkDisk(disk).maxSize)
+  const { maxSize } = checkDisk(disk).policy()
+  const settings = checkTransferOptions(options, maxSize)
   const { concurrency = 4, group = 'downloads', timeToLive } = options
   if (!Number.isInteger(concurrency) || concurrency < 1 || concurrency > MOST_CONCURRENCY) {
     throw wrongNumber('concurrency', concurrency, `a whole number from 1 to ${MOST_CONCURRENCY}`)
   }
   checkDescription({ group, timeToLive })
   const wanted = checkFiles(files)
-  const fitting = { ...settings, maxSize: Math.min(settings.maxSize, disk.maxSize) }
+  const fitting = { ...settings, maxSize: Math.min(settings.maxSize, maxSize) }
   const entries = await inParallel(wanted, concurrency, checkSignal(options.signal), (file, signal) =>
     ensure(disk, file, fitting, { group, timeToLive, signal }),
   )
   const missing = wanted.filter((_, at) => entries[at] === undefined)
   if (missing.length > 0) throw notAvailableOffline(missing)
   const present = entries as DiskEntry[]
-  checkStillPresent(disk, present)
+  checkStillPresent(present, maxSize)
   return Object.fromEntries(wanted.map(({ name }, at) => [name, present[at].path])) as Record<Name, string>
 }
 
@@ -172,12 +176,11 @@ async function inParallel<T, Result>(
 }
 
 /** A later file of the set may have evicted an earlier one. */
-function checkStillPresent(disk: DiskCache, entries: readonly DiskEntry[]): void {
+function checkStillPresent(entries: readonly DiskEntry[], maxSize: number): void {
   const gone = entries.find(({ path }) => statsOf(path) === undefined)
   if (gone === undefined) return
   const size = entries.reduce((sum, entry) => sum + entry.size, 0)
-  if (size > disk.maxSize)
-    throw tooLarge(`The set of files, of ${size} bytes,`, "the cache's maxSize", disk.maxSize)
+  if (size > maxSize) throw tooLarge(`The set of files, of ${size} bytes,`, "the cache's maxSize", maxSize)
   throw new DiskError('CEZVE_GONE', `${gone.path} was removed while the other files were fetched`)
 }
 

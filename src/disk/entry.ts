@@ -4,18 +4,23 @@ import type { Found, Shelf } from './shelf.js'
 
 /** A value on disk. Its file lasts until the entry is replaced, removed or evicted, by any process. */
 export interface DiskEntry {
+  /** The key that it was stored under; from `insertContent`, its content id. */
   readonly key: string
   /** A real file, for other programs to read. It ends in the entry's file name, if it has one. */
   readonly path: string
+  /** The bytes of the content. */
   readonly size: number
   /** The SHA-256 of the content, in hexadecimal: its content id. */
   readonly digest: string
+  /** What was given with the value, after a trip through JSON. */
   readonly metadata: unknown
+  /** The group that it was written with, if any. */
   readonly group: string | undefined
+  /** The tags that it was written with. */
   readonly tags: readonly string[]
-  /** Milliseconds since 1970. */
+  /** When it was written, in milliseconds since 1970. */
   readonly createdAt: number
-  /** Milliseconds since 1970, or `Infinity`. */
+  /** When it expires, in milliseconds since 1970, or `Infinity`. */
   readonly expiresAt: number
   /** Reads the content and checks its digest. Rejects with the code `CEZVE_DAMAGED` or `CEZVE_GONE`. */
   bytes(): Promise<Buffer>

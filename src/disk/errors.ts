@@ -13,16 +13,17 @@ export type DiskErrorCode =
 
 /** A failure of the disk layer itself. Errors of the file system, such as `ENOSPC`, pass through as they are. */
 export class DiskError extends Error {
+  /** Always `'DiskError'`. */
   override readonly name = 'DiskError'
+  /** What went wrong. */
+  readonly code: DiskErrorCode
   /** With `CEZVE_OFFLINE` from `ensureDownloads`, the names of the files that are missing. */
   declare readonly missing?: readonly string[]
 
-  constructor(
-    readonly code: DiskErrorCode,
-    message: string,
-    options?: { cause?: unknown },
-  ) {
+  /** @internal */
+  constructor(code: DiskErrorCode, message: string, options?: { cause?: unknown }) {
     super(message, options)
+    this.code = code
   }
 }
 

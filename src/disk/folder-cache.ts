@@ -4,66 +4,27 @@ import type { LoadContext } from '../cache/attempt.js'
 import { GET_WITH, waitsForItself } from '../cache/load.js'
 import { Loads } from '../cache/loads.js'
 import { createReporter } from '../cache/report.js'
-import { parsePositiveDuration } from '../common/duration.js'
 import { checkFunction, checkOptions, describe, wrongType } from '../common/errors.js'
 import { isObject } from '../common/values.js'
 import type { ErrorReporter } from '../engine/types.js'
 import { idOf } from './digest.js'
 import { DiskError, hasCode } from './errors.js'
 import { cutLinks } from './files.js'
-import { type FolderRecord, type FolderValidation, type Hold, Layer } from './folder-layer.js'
+import { type FolderRecord, type Hold, Layer } from './folder-layer.js'
+import type {
+  CachedFolder,
+  FolderCacheOptions,
+  FolderFiller,
+  FolderInfo,
+  FolderLayer,
+  FolderLayerInfo,
+  FolderOptions,
+  FolderValidation,
+} from './folder-types.js'
 import { Layout } from './layout.js'
-import { type DiskLocation, resolveLocation } from './location.js'
-import {
-  checkFlag,
-  checkLimits,
-  checkSignal,
-  checkText,
-  type DiskCacheOptions,
-  LIMIT_OPTIONS,
-  type Limits,
-} from './options.js'
+import { resolveLocation } from './location.js'
+import { CACHE_OPTIONS, checkFlag, checkLimits, checkSignal, checkText, type Limits } from './options.js'
 import type { SweepReport } from './sweep.js'
-
-/** Puts a key's files into `folder`, which is empty. The folder keeps this path. */
-export type FolderFiller = (folder: string, context: LoadContext) => unknown
-
-/** A place to search. One that cannot be written to is read-only without being marked. */
-export type FolderLayer =
-  DiskLocation | { readonly folder: DiskLocation; readonly readOnly?: boolean | undefined }
-
-/** Options for `FolderCache.open`. The limits apply to the layer that is written. */
-export interface FolderCacheOptions extends Omit<DiskCacheOptions, 'maxEntries'> {
-  /** `'quick'` by default. */
-  readonly validation?: FolderValidation | undefined
-}
-
-/** Options for finding a folder. */
-export interface FolderOptions {
-  /** Where the files come from. It is part of the key, so that two origins never share a folder. */
-  readonly origin?: string | URL | undefined
-  /** In place of the cache's. */
-  readonly validation?: FolderValidation | undefined
-  readonly signal?: AbortSignal | undefined
-}
-
-/** A filled folder. */
-export interface FolderInfo {
-  readonly key: string
-  readonly origin: string | undefined
-  readonly path: string
-  /** The folder of the layer that has it. */
-  readonly layer: string
-  /** The bytes of its files. */
-  readonly size: number
-  /** Milliseconds since 1970. */
-  readonly createdAt: number
-}
-
-/** A folder in use. No process prunes it until it is released, or this thread or process ends. */
-export interface CachedFolder extends FolderInfo, Disposable {
-  release(): void
-}
 
 interface Request {
   readonly id: string
@@ -72,13 +33,13 @@ interface Request {
   readonly signal: AbortSignal | undefined
 }
 
-const OPEN_OPTIONS = [...LIMIT_OPTIONS, 'validation', 'loadTimeout', 'onError']
+const OPEN_OPTIONS = [...CACHE_OPTIONS, 'validation']
 const VALIDATIONS = ['none', 'quick', 'content']
 
 /** A cache of whole folders, each filled once, whichever thread or process asks. */
 export class FolderCache {
-  /** The layers in the order of search. The first writable one is written. */
-  readonly layers: readonly { readonly folder: string; readonly writable: boolean }[]
+  /** The layers in the order of search. The first that is not read-only is written. */
+  readonly layers: readonly FolderLayerInfo[]
   readonly #layers: readonly Layer[]
   readonly #written: Layer | undefined
   readonly #validation: FolderValidation
@@ -86,18 +47,14 @@ export class FolderCache {
   readonly #report: ErrorReporter<string>
   #callingId: string | undefined
 
-  private constructor(layers: Layer[], options: FolderCacheOptions) {
-    const { validation = 'quick', loadTimeout, onError } = options
-    const timeout = loadTimeout === undefined ? undefined : parsePositiveDuration('loadTimeout', loadTimeout)
-    this.layers = layers.map(({ folder, writable }) => ({ folder, writable }))
+  private constructor(layers: Layer[], limits: Limits, options: FolderCacheOptions) {
+    const { validation = 'quick', onError } = options
+    this.layers = layers.map(({ folder, writable }) => ({ folder, readOnly: !writable }))
     this.#layers = layers
     this.#written = layers.find((layer) => layer.writable)
     this.#validation = checkValidation(validation)
-    this.#report = createReporter(
-      layers[0].folder,
-      onError === undefined ? undefined : checkFunction('onError', onError),
-    )
-    this.#loads = new Loads({ put: () => {}, matches: () => false }, timeout, this.#report)
+    this.#report = createReporter(layers[0].folder, onError)
+    this.#loads = new Loads({ put: () => {}, matches: () => false }, limits.loadTimeout, this.#report)
   }
 
   /** Opens one layer, or several in the order of search, and prunes the one that is written. */
@@ -119,16 +76,16 @@ export class FolderCache {
     const limits = checkLimits(options)
     const given = [layers].flat()
     if (given.length === 0) throw wrongType('the layers', layers, 'at least one folder')
-    return new FolderCache(await Promise.all(given.map((layer) => openLayer(layer, limits))), options)
+    return new FolderCache(await Promise.all(given.map((layer) => openLayer(layer, limits))), limits, options)
   }
 
-  /** Gives the key's folder from the first layer that has a valid one. */
+  /** Gives the key's folder from the first layer that has a valid one, or `undefined`. Release it after use. */
   async get(key: string, options: FolderOptions = {}): Promise<CachedFolder | undefined> {
     const hold = await this.#find(this.#check(key, options))
     return hold && handOut(hold)
   }
 
-  /** Gives the key's folder, which `fill` makes if no layer has a valid one. */
+  /** Gives the key's folder, which `fill` makes if no layer has a valid one. Release it after use. */
   async getOrFetch(key: string, fill: FolderFiller, options: FolderOptions = {}): Promise<CachedFolder> {
     const request = this.#check(key, options)
     checkFunction('fill', fill)
@@ -150,6 +107,11 @@ export class FolderCache {
   }
 
   /** Removes a key from every writable layer, after any fill that is running. Users keep their folder until they release it. */
+  async invalidate(key: string, options: Pick<FolderOptions, 'origin'> = {}): Promise<void> {
+    await this.remove(key, options)
+  }
+
+  /** As `invalidate`, and tells whether there was a live folder. */
   async remove(key: string, options: Pick<FolderOptions, 'origin'> = {}): Promise<boolean> {
     checkOptions('options', options, ['origin'])
     const { id } = this.#check(key, options)
@@ -158,7 +120,7 @@ export class FolderCache {
     return wasThere
   }
 
-  /** As `remove` for every key, and tells how many folders that were. */
+  /** As `invalidate` for every key, and tells how many folders that were. */
   async invalidateAll(): Promise<number> {
     let count = 0
     for (const layer of this.#layers.filter(({ writable }) => writable)) {
@@ -250,7 +212,7 @@ export class FolderCache {
     }
     // The key can be removed from here on, so later callers must not share this result.
     this.#loads.flights.detach(id)
-    await this.prune().catch((error) => this.#report(error, 'loader', name.key))
+    await this.prune().catch((error) => this.#report(error, 'maintenance'))
     return hold
   }
 }

@@ -7,15 +7,13 @@ import { join } from 'node:path'
 import { ID, randomId } from './digest.js'
 import { isMissing, tooLarge } from './errors.js'
 import { creating, listFolder, removeFile, statsOf } from './files.js'
+import type { FolderValidation } from './folder-types.js'
 import { FOLDER_LOCK_NAME, Layout } from './layout.js'
 import { FileLock } from './locks.js'
 import type { Limits } from './options.js'
 import { readStamped, stampedText, stampOf } from './record.js'
 import { type Removal, removeOldTemporaries, type SweepReport } from './sweep.js'
 import { removeTree, type Survey, survey } from './tree.js'
-
-/** How a folder is checked before it is given out: not, by its names and sizes, or by all its content. */
-export type FolderValidation = 'none' | 'quick' | 'content'
 
 export interface FolderRecord extends Survey {
   readonly key: string

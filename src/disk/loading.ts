@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import type { Loader } from '../cache/attempt.js'
 import { GET_WITH, waitsForItself } from '../cache/load.js'
 import { Loads } from '../cache/loads.js'
+import type { Duration } from '../common/duration.js'
 import { checkOptions, wrongType } from '../common/errors.js'
 import type { ErrorReporter } from '../engine/types.js'
 import { idOf } from './digest.js'
@@ -17,10 +18,14 @@ import { Turn } from './turn.js'
 
 /** A loaded value with what was learnt while loading it. These take the place of the call's options. */
 export interface DescribedValue {
+  /** The content to store. */
   readonly value: DiskValue
+  /** Anything that JSON can hold. */
   readonly metadata?: unknown
+  /** The name in which the entry's path ends, after it is made safe. */
   readonly fileName?: string | undefined
-  readonly timeToLive?: number | string | undefined
+  /** Ends the entry's life earlier than `maxAge` does. */
+  readonly timeToLive?: Duration | undefined
 }
 
 /** Gives the value for a key that is not on disk. */
@@ -43,11 +48,10 @@ export class DiskLoads {
 
   constructor(
     private readonly shelf: Shelf,
-    timeout: number | undefined,
     report: ErrorReporter<string>,
   ) {
     // A load stores its own value, as it must do so before it gives up its claim.
-    this.loads = new Loads({ put: () => {}, matches: () => false }, timeout, report)
+    this.loads = new Loads({ put: () => {}, matches: () => false }, shelf.limits.loadTimeout, report)
   }
 
   async getWith(

@@ -1,31 +1,42 @@
-import { checkLoadOptions, type LoadOptions } from '../cache/options.js'
+import { checkLoadOptions, type InsertOptions } from '../cache/options.js'
+import type { ErrorHandler } from '../cache/report.js'
 import { type Duration, parsePositiveDuration } from '../common/duration.js'
 import { checkFunction, checkOptions, wrongNumber, wrongType } from '../common/errors.js'
 import { parseSize, type Size } from '../common/size.js'
 import { safeFileName } from './file-name.js'
 
-/** Limits that this process applies to the folder. `Infinity` lifts one. */
-export interface DiskLimits {
-  /** The most bytes of content; the least recently used goes first. 1 GiB by default. */
+/** Options for `DiskCache.open`. The limits are this process's own, not the folder's. */
+export interface DiskCacheOptions {
+  /** The most bytes of content; the least recently used goes first. 1 GiB by default; `Infinity` lifts it. */
   readonly maxSize?: Size | undefined
-  /** How long an entry lives after it was written. 7 days by default. */
+  /** How long an entry lives after it was written. 7 days by default; `Infinity` lifts it. */
   readonly maxAge?: Duration | undefined
+  /** The most entries, which bounds the index in memory. 1,000,000 by default, and 4,000,000 at most. */
+  readonly maxCapacity?: number | undefined
+  /** How long a call waits for a value, from its own loader or another process's. No limit by default. */
+  readonly loadTimeout?: Duration | undefined
+  /** Hears of failures that have no caller; `context.name` is the folder. The default is `process.emitWarning`. */
+  readonly onError?: ErrorHandler<string> | undefined
   /** The time in milliseconds since 1970, on which all processes must agree. `Date.now` by default. */
   readonly clock?: (() => number) | undefined
 }
 
-/** Options for `DiskCache.open`. */
-export interface DiskCacheOptions extends DiskLimits {
-  /** The most entries, which bounds the index in memory. 1,000,000 by default, and 4,000,000 at most. */
-  readonly maxEntries?: number | undefined
-  /** How long `getWith` waits for a value, from its own loader or another process's. No limit by default. */
-  readonly loadTimeout?: Duration | undefined
-  /** Hears of loads that fail with nobody waiting. `process.emitWarning` by default. */
-  readonly onError?: ((error: unknown) => unknown) | undefined
+/** A disk cache's settings, as `disk.policy()` gives them. */
+export interface DiskCacheSettings {
+  /** In bytes, or `Infinity`. */
+  readonly maxSize: number
+  /** In milliseconds, or `Infinity`. */
+  readonly maxAge: number
+  /** The most entries. */
+  readonly maxCapacity: number
+  /** In milliseconds; `undefined` is no limit. */
+  readonly loadTimeout: number | undefined
 }
 
 /** Options for one write. */
-export interface DiskInsertOptions extends LoadOptions {
+export interface DiskInsertOptions extends InsertOptions {
+  /** Cancels the call. A load goes on while anyone else waits for it. */
+  readonly signal?: AbortSignal | undefined
   /** Ends the entry's life earlier than `maxAge` does. */
   readonly timeToLive?: Duration | undefined
   /** Anything that JSON can hold. */
@@ -36,10 +47,8 @@ export interface DiskInsertOptions extends LoadOptions {
   readonly group?: string | undefined
 }
 
-export interface Limits {
-  readonly maxSize: number
-  readonly maxAge: number
-  readonly maxEntries: number
+/** The checked options of a cache. */
+export interface Limits extends DiskCacheSettings {
   readonly now: () => number
 }
 
@@ -53,18 +62,22 @@ export interface Description {
   readonly signal: AbortSignal | undefined
 }
 
-export const LIMIT_OPTIONS = ['maxSize', 'maxAge', 'clock']
+/** Those that `DiskCache` and `FolderCache` both take. */
+export const CACHE_OPTIONS = ['maxSize', 'maxAge', 'loadTimeout', 'onError', 'clock']
 export const INSERT_OPTIONS = ['timeToLive', 'tags', 'signal', 'metadata', 'fileName', 'group']
 export const MOST_ENTRIES = 4_000_000
 const LONGEST_TEXT = 65_536
 const LONGEST_METADATA = 262_144
 
 export function checkLimits(options: DiskCacheOptions): Limits {
-  const { maxSize = '1 GiB', maxAge = '7d', maxEntries = 1_000_000, clock = () => Date.now() } = options
-  if (!Number.isInteger(maxEntries) || maxEntries < 1 || maxEntries > MOST_ENTRIES) {
-    throw wrongNumber('maxEntries', maxEntries, `a whole number from 1 to ${MOST_ENTRIES}`)
+  const { maxSize = '1 GiB', maxAge = '7d', maxCapacity = 1_000_000, clock = () => Date.now() } = options
+  if (!Number.isInteger(maxCapacity) || maxCapacity < 1 || maxCapacity > MOST_ENTRIES) {
+    throw wrongNumber('maxCapacity', maxCapacity, `a whole number from 1 to ${MOST_ENTRIES}`)
   }
   checkFunction('clock', clock)
+  const { loadTimeout = Number.POSITIVE_INFINITY, onError } = options
+  const timeout = parsePositiveDuration('loadTimeout', loadTimeout)
+  if (onError !== undefined) checkFunction('onError', onError)
   const now = (): number => {
     const time = clock()
     if (!Number.isFinite(time)) throw wrongNumber("clock's result", time, 'a finite number of milliseconds')
@@ -73,7 +86,8 @@ export function checkLimits(options: DiskCacheOptions): Limits {
   return {
     maxSize: parseSize('maxSize', maxSize),
     maxAge: parsePositiveDuration('maxAge', maxAge),
-    maxEntries,
+    maxCapacity,
+    loadTimeout: Number.isFinite(timeout) ? timeout : undefined,
     now,
   }
 }

@@ -72,7 +72,7 @@ export class Shelf {
   }
 
   isOverfull(): boolean {
-    return this.ledger.totalSize > this.limits.maxSize || this.ledger.count > this.limits.maxEntries
+    return this.ledger.totalSize > this.limits.maxSize || this.ledger.count > this.limits.maxCapacity
   }
 
   /** Gives a live entry, and clears away one that has expired or is damaged. It counts as no use. */

@@ -106,9 +106,9 @@ class DiskStore implements Store {
     bytes: Uint8Array,
     options: StoreWriteOptions,
   ): Promise<boolean> {
-    const { shelf, maxSize } = this.disk
+    const { shelf } = this.disk
     const description = checkDescription(this.optionsOf(options))
-    const content = await stage(shelf.layout, bytes, maxSize, undefined)
+    const content = await stage(shelf.layout, bytes, shelf.limits.maxSize, undefined)
     let isStored = false
     try {
       const staged = await shelf.prepare(content)

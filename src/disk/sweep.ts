@@ -17,15 +17,19 @@ const ABANDONED_AFTER = 3_600_000
 export interface Removal {
   /** `undefined` if its record could not be read. */
   readonly key: string | undefined
+  /** The bytes of its content. */
   readonly size: number
+  /** `'size'` is over a limit; `'damaged'` is content that was altered or is gone. */
   readonly cause: 'expired' | 'size' | 'damaged'
 }
 
 /** What `prune` or `verify` did. */
 export interface SweepReport {
+  /** The entries or folders that it removed. */
   readonly removed: Removal[]
   /** How many leftovers were deleted: old temporary files, and content that no entry uses. */
   readonly strayFiles: number
+  /** The bytes of content and leftovers that it deleted. */
   readonly freedBytes: number
 }
 

@@ -9,7 +9,7 @@ import type { Size } from '../common/size.js'
 import { hashOf, parseChecksum, wrongChecksum } from './checksum.js'
 import { randomId } from './digest.js'
 import { DiskError, hasCode, isDiskFull, tooLarge } from './errors.js'
-import type { FolderFiller } from './folder-cache.js'
+import type { FolderFiller } from './folder-types.js'
 import { startingOver, Transfer } from './transfer.js'
 import {
   checkTransferOptions,

@@ -15,7 +15,7 @@ export interface DownloadProgress {
 
 /** How URLs are fetched. */
 export interface TransferOptions {
-  /** The most bytes of one file. */
+  /** The most bytes of one file. By default, the cache's `maxSize`. */
   readonly maxSize?: Size | undefined
   /** How long the origin may be silent, before its answer or within the body. 30 s by default. */
   readonly timeout?: Duration | undefined
@@ -25,8 +25,9 @@ export interface TransferOptions {
   readonly retryDelay?: Duration | undefined
   /** Sent with every request. */
   readonly headers?: Readonly<Record<string, string>> | undefined
-  /** Never touches the network. */
+  /** Never touches the network: what is not stored rejects with the code `CEZVE_OFFLINE`. */
   readonly offline?: boolean | undefined
+  /** Hears of each chunk. Of callers that share a download, only the one that fetches is told. */
   readonly onProgress?: ((progress: DownloadProgress) => void) | undefined
   /** Takes the place of the global `fetch`, for a proxy for instance. */
   readonly fetch?: typeof fetch | undefined

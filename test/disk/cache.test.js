@@ -127,7 +127,7 @@ test('the least recently used goes first, whoever used it, and also at open', as
   await disk.insert('d', 'd')
   expect(await keysOf(disk)).toEqual(['c', 'a', 'd'])
   expect(await keysOf(await reopen({ maxSize: 2 }))).toEqual(['a', 'd'])
-  expect(await keysOf(await reopen({ maxEntries: 1 }))).toEqual(['d'])
+  expect(await keysOf(await reopen({ maxCapacity: 1 }))).toEqual(['d'])
 })
 
 test('a value over maxSize is refused and disturbs nothing', async () => {
@@ -162,7 +162,13 @@ test('entries expire at the earlier of maxAge and their own lifetime', async () 
     strayFiles: 0,
     freedBytes: 2,
   })
-  expect(disk.maxSize).toBe(2 ** 30)
+  expect(disk.policy()).toEqual({
+    maxSize: 2 ** 30,
+    maxAge: 604_800_000,
+    maxCapacity: 1e6,
+    loadTimeout: undefined,
+  })
+  expect((await reopen({ loadTimeout: 'Infinity' })).policy().loadTimeout).toBeUndefined()
 })
 
 test('writes sweep expired entries that nobody reads', async () => {
@@ -274,7 +280,7 @@ test('bad input gets an error that names it', async () => {
     [() => DiskCache.open(folder, { maxsize: 1 }), 'one of maxSize'],
     [() => DiskCache.open(folder, { maxSize: 'lots' }), 'maxSize must be a size'],
     [() => DiskCache.open(folder, { maxAge: 0 }), 'maxAge must be'],
-    [() => DiskCache.open(folder, { maxEntries: 0.5 }), 'maxEntries must be'],
+    [() => DiskCache.open(folder, { maxCapacity: 0.5 }), 'maxCapacity must be'],
     [() => disk.get(1), 'the key must be a string'],
     [() => disk.insert(undefined, 'x'), 'the key must be a string'],
     [() => disk.insert('k'.repeat(70_000), 'x'), 'at most 65536 characters'],

@@ -119,7 +119,7 @@ const roles = {
     await DiskCache.open(argument)
     if (process.getuid() === 0) process.setuid(65534)
     const folders = await FolderCache.open(folder)
-    tell([folders.layers[0].writable, (await folders.get('key')).size])
+    tell([folders.layers[0].readOnly, (await folders.get('key')).size])
   },
 }
 

@@ -111,6 +111,25 @@ test.each([
   )
 })
 
+test('invalidate removes the folder of one origin', async () => {
+  const folders = await FolderCache.open(newFolder())
+  for (const origin of ['a', 'b']) await put(folders, 'key', origin, { origin })
+  await folders.invalidate('key', { origin: 'a' })
+  expect((await folders.list()).map(({ origin }) => origin)).toEqual(['b'])
+})
+
+test('a prune that fails after a fill is a failure of maintenance, and the folder is given out', async () => {
+  const [place, onError] = [newFolder(), vi.fn()]
+  let readings = 0
+  // The fill reads the clock for its record and for its first use, and then the prune does.
+  const clock = () => (readings++ < 2 ? 0 : Number.NaN)
+  const folders = await FolderCache.open(place, { clock, onError })
+  expect(textIn(await put(folders, 'key', 'filled'))).toBe('filled')
+  expect(onError.mock.calls).toEqual([
+    [expect.any(RangeError), { source: 'maintenance', key: undefined, name: place }],
+  ])
+})
+
 test('layers are searched in order, and only the first writable one is written', async () => {
   const [image, own, shared] = range(3).map(newFolder)
   await put(await FolderCache.open(image, { clock: () => 0 }), 'both', 'image')
@@ -118,7 +137,7 @@ test('layers are searched in order, and only the first writable one is written',
   const before = filesIn(image)
   const folders = await FolderCache.open([{ folder: image, readOnly: true }, own, { folder: shared }])
   expect(folders.layers).toEqual(
-    [image, own, shared].map((folder) => ({ folder, writable: folder !== image })),
+    [image, own, shared].map((folder) => ({ folder, readOnly: folder === image })),
   )
   const layers = []
   for (const key of ['both', 'last', 'new']) layers.push((await put(folders, key, 'own')).layer)
@@ -137,7 +156,7 @@ test('a layer that cannot be written to is found to be read-only, and serves', a
   chmodSync(folder, 0o755)
   chmodSync(join(folder, 'cezve-v1/folders'), 0o555)
   try {
-    expect(await start('layersAsNobody', folder, newFolder()).next()).toEqual([false, 4])
+    expect(await start('layersAsNobody', folder, newFolder()).next()).toEqual([true, 4])
   } finally {
     chmodSync(join(folder, 'cezve-v1/folders'), 0o755)
   }

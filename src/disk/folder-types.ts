@@ -1,0 +1,65 @@
+import type { LoadContext } from '../cache/attempt.js'
+import type { DiskLocation } from './location.js'
+import type { DiskCacheOptions } from './options.js'
+
+/** How a folder is checked before it is given out: not, by its names and sizes, or by all its content. */
+export type FolderValidation = 'none' | 'quick' | 'content'
+
+/** Puts a key's files into `folder`, which is empty. The folder keeps this path. */
+export type FolderFiller = (folder: string, context: LoadContext) => unknown
+
+/** A place to search: a location alone, or one with its settings. */
+export type FolderLayer =
+  | DiskLocation
+  | {
+      /** Where the layer is. */
+      readonly folder: DiskLocation
+      /** Leaves the layer as it is. One that cannot be written to is read-only without this. */
+      readonly readOnly?: boolean | undefined
+    }
+
+/** A layer of an open cache. */
+export interface FolderLayerInfo {
+  /** Its absolute path. */
+  readonly folder: string
+  /** Whether it was marked so, or cannot be written to. */
+  readonly readOnly: boolean
+}
+
+/** Options for `FolderCache.open`. The limits apply to the layer that is written. */
+export interface FolderCacheOptions extends Omit<DiskCacheOptions, 'maxCapacity'> {
+  /** How a folder is checked each time it is given out. `'quick'` by default. */
+  readonly validation?: FolderValidation | undefined
+}
+
+/** Options for finding a folder. */
+export interface FolderOptions {
+  /** Where the files come from. It is part of the key, so that two origins never share a folder. */
+  readonly origin?: string | URL | undefined
+  /** How the folder is checked, in place of the cache's setting. */
+  readonly validation?: FolderValidation | undefined
+  /** Rejects this call alone when it aborts. A fill goes on while anyone else waits for it. */
+  readonly signal?: AbortSignal | undefined
+}
+
+/** A filled folder. */
+export interface FolderInfo {
+  /** The key that it was filled for. */
+  readonly key: string
+  /** The origin that it was filled for, if one was given. */
+  readonly origin: string | undefined
+  /** The folder's absolute path. */
+  readonly path: string
+  /** The folder of the layer that has it. */
+  readonly layer: string
+  /** The bytes of its files. */
+  readonly size: number
+  /** When it was filled, in milliseconds since 1970. */
+  readonly createdAt: number
+}
+
+/** A folder in use. No process prunes it until it is released, or this thread or process ends. */
+export interface CachedFolder extends FolderInfo, Disposable {
+  /** Lets it be pruned again. `using` calls this, and a second call does nothing. */
+  release(): void
+}
