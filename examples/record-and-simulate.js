@@ -15,7 +15,7 @@ const recording = recordTrace(users, trace)
 for (let request = 0; request < 10_000; request++) {
   await users.getWith(`user:${Math.floor(3000 ** Math.random())}`, async (id) => ({ id }))
 }
-recording.stop()
+recording.close()
 
 // In a project that has cezve installed: npx cezve simulate users.txt.gz
 const command = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url))

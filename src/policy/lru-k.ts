@@ -99,8 +99,13 @@ class LruK implements Policy {
   }
 }
 
-/** Evicts the entry whose `k`th last use is oldest; `k` is 2 by default. Each use takes logarithmic time. */
-export function lruK(options: { readonly k?: number } = {}): EvictionPolicy {
+/** Evicts the entry whose `k`th last use is oldest. Each use takes logarithmic time. */
+export function lruK(
+  options: {
+    /** Which use counts, from 1 to 8. 2 by default. */
+    readonly k?: number | undefined
+  } = {},
+): EvictionPolicy {
   checkOptions("lruK's options", options, ['k'])
   const { k = 2 } = options
   if (!Number.isInteger(k) || k < 1 || k > LARGEST_K)

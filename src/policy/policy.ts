@@ -62,10 +62,13 @@ export interface PolicyEntries {
 
 /** Numbered queues of entries; an entry is in at most one. Where there is no slot to give, the result is 0. */
 export interface Queues {
+  /** The entry that has been in the queue longest. */
   first(queue: number): Slot
+  /** The entry that joined it last. */
   last(queue: number): Slot
   /** The entry behind `slot`, towards the last. */
   next(slot: Slot): Slot
+  /** The entry ahead of `slot`, towards the first. */
   previous(slot: Slot): Slot
   /** The queue that holds `slot`. */
   queueOf(slot: Slot): number
@@ -75,6 +78,7 @@ export interface Queues {
   push(queue: number, slot: Slot): void
   /** Takes an entry from its queue and makes it the last of `queue`, which may be the same one. */
   moveTo(queue: number, slot: Slot): void
+  /** Takes an entry out of its queue. */
   remove(slot: Slot): void
 }
 

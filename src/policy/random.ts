@@ -37,8 +37,13 @@ class Random implements Policy {
   }
 }
 
-/** Evicts any entry, each as likely as the next. With a `seed`, the same calls evict the same entries. */
-export function random(options: { readonly seed?: number } = {}): EvictionPolicy {
+/** Evicts any entry, each as likely as the next. */
+export function random(
+  options: {
+    /** A whole number with which the same calls evict the same entries. Random by default. */
+    readonly seed?: number | undefined
+  } = {},
+): EvictionPolicy {
   checkOptions("random's options", options, ['seed'])
   const { seed } = options
   if (seed !== undefined && !Number.isSafeInteger(seed)) throw wrongNumber('seed', seed, 'a whole number')

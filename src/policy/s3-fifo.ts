@@ -82,12 +82,14 @@ class S3Fifo extends QueuedPolicy {
   }
 }
 
-/**
- * Drops most new entries quickly, from a queue of `smallShare` of the capacity, 0.1 by default. It keeps
- * those that get `readsToPromote` reads there, 1 by default.
- */
+/** Drops most new entries quickly, from a small queue, and keeps those that are used there or come back soon. */
 export function s3Fifo(
-  options: { readonly smallShare?: number; readonly readsToPromote?: number } = {},
+  options: {
+    /** The small queue's part of the capacity. 0.1 by default. */
+    readonly smallShare?: number | undefined
+    /** The uses there that keep an entry, from 1 to 3. 1 by default. */
+    readonly readsToPromote?: number | undefined
+  } = {},
 ): EvictionPolicy {
   checkOptions("s3Fifo's options", options, ['smallShare', 'readsToPromote'])
   const smallShare = checkShare('smallShare', options.smallShare ?? 0.1)

@@ -38,8 +38,13 @@ class Slru extends QueuedPolicy {
   }
 }
 
-/** LRU that shields entries which were read from those that were not. `protectedShare` is 0.8 by default. */
-export function slru(options: { readonly protectedShare?: number } = {}): EvictionPolicy {
+/** LRU that shields entries which were read from those that were not. */
+export function slru(
+  options: {
+    /** The part of the capacity for entries that were used again. 0.8 by default. */
+    readonly protectedShare?: number | undefined
+  } = {},
+): EvictionPolicy {
   checkOptions("slru's options", options, ['protectedShare'])
   const share = checkShare('protectedShare', options.protectedShare ?? 0.8)
   return builtIn('slru', (entries) => new Slru(entries, share))

@@ -58,12 +58,14 @@ class TwoQueue extends QueuedPolicy {
   }
 }
 
-/**
- * 2Q: keeps the keys that come back soon after they were evicted. New entries get `inShare` of the capacity,
- * 0.25 by default, and evicted keys are remembered for `outShare` of it, 0.5 by default.
- */
+/** 2Q: keeps the keys that come back soon after they were evicted. */
 export function twoQueue(
-  options: { readonly inShare?: number; readonly outShare?: number } = {},
+  options: {
+    /** The part of the capacity for new entries. 0.25 by default. */
+    readonly inShare?: number | undefined
+    /** The part of the capacity for which evicted keys are remembered. 0.5 by default. */
+    readonly outShare?: number | undefined
+  } = {},
 ): EvictionPolicy {
   checkOptions("twoQueue's options", options, ['inShare', 'outShare'])
   const inShare = checkShare('inShare', options.inShare ?? 0.25)

@@ -3,7 +3,7 @@ import { cellsOf, NO_DELIMITER, SPACES } from './cells.js'
 import { isKnownName, normalise } from './fields.js'
 import { isMost, type ReadOptions, type SampleLine } from './format.js'
 
-export interface Row extends SampleLine {
+interface Row extends SampleLine {
   readonly cells: string[]
 }
 

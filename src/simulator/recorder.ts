@@ -11,10 +11,10 @@ import type { Id } from '../engine/types.js'
 export interface TraceRecording extends Disposable {
   /** The reads recorded so far. */
   readonly accesses: number
-  /** False once it was stopped, has reached `maxAccesses`, or could not write. */
+  /** False once it was closed, has reached `maxAccesses`, or could not write. */
   readonly isRecording: boolean
-  /** Writes what is left and closes the file. It throws if any write failed, and may be called again. */
-  stop(): void
+  /** Writes what is left and closes the file. It throws if any write failed, and may be called again. `using` calls this. */
+  close(): void
 }
 
 const ACCESSES_PER_BATCH = 4096
@@ -62,13 +62,13 @@ class Recorder<K, V> implements TraceRecording {
     }
   }
 
-  stop(): void {
+  close(): void {
     this.finish()
     if (this.failure !== undefined) throw this.failure
   }
 
   [Symbol.dispose](): void {
-    this.stop()
+    this.close()
   }
 
   private onRead(id: Id): void {
@@ -155,13 +155,16 @@ class Recorder<K, V> implements TraceRecording {
 
 /**
  * Writes each read of a cache to a new file, for `cezve simulate`: the key's salted hash and, if the cache
- * weighs its entries, the weight. A path that ends in `.gz` is gzipped. It stops by itself after
- * `maxAccesses` reads, 10 million by default. Before and after, the cache runs none of its code.
+ * weighs its entries, the weight. A path that ends in `.gz` is gzipped. Before and after the
+ * recording, the cache runs none of its code.
  */
 export function recordTrace<K, V>(
   cache: Cache<K, V>,
   path: string,
-  options: { readonly maxAccesses?: number } = {},
+  options: {
+    /** The reads after which it stops by itself. 10 million by default. */
+    readonly maxAccesses?: number | undefined
+  } = {},
 ): TraceRecording {
   if (!(cache instanceof Cache)) throw wrongType("recordTrace's cache", cache, 'a Cache')
   if (typeof path !== 'string' || path === '')
@@ -173,6 +176,6 @@ export function recordTrace<K, V>(
   }
   const core = coreOf(cache)
   if (Object.hasOwn(core.engine, 'get'))
-    throw new Error('This cache is being recorded already; stop that recording first')
+    throw new Error('This cache is being recorded already; close that recording first')
   return new Recorder(core, path, maxAccesses)
 }

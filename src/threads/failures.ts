@@ -1,17 +1,19 @@
-import { deserialize, serialize } from 'node:v8'
+import { structuredCodec } from '../codecs/structured.js'
 import { describe } from '../common/errors.js'
 import { FAILURE, type Packed } from './packing.js'
 
-/** Structured clone drops an error's own properties, such as `code`, so they travel beside it. */
+const codec = structuredCodec()
+
+/** The codec drops an error's own properties, such as `code`, so they travel beside it. */
 type Failure = [error: unknown, fields?: Record<string, unknown>]
 
 /** Makes what a loader threw fit to cross threads. Whatever cannot be cloned is left out. */
 export function packFailure(error: unknown): Packed {
-  return { form: FAILURE, data: serialize(failureOf(error)) }
+  return { form: FAILURE, data: codec.encode(failureOf(error)) }
 }
 
 export function unpackFailure({ data }: Packed): unknown {
-  const [error, fields] = deserialize(data as Uint8Array) as Failure
+  const [error, fields] = codec.decode(data as Uint8Array) as Failure
   return fields === undefined ? error : Object.assign(error as Error, fields)
 }
 
@@ -24,7 +26,7 @@ function failureOf(error: unknown): Failure {
 
 function isCloneable(value: unknown): boolean {
   try {
-    serialize(value)
+    codec.encode(value)
     return true
   } catch {
     return false

@@ -7,8 +7,9 @@ import { checkFunction, checkOptions, describe, wrongType } from '../common/erro
 /** The version of the buffer's layout and protocol, as two releases of cezve can meet in one process. */
 export const FORMAT = 'cezve/threads 1'
 
-/** What `SharedCache.attach` takes. It passes through `workerData` and `postMessage`; its fields are private. */
+/** What `SharedCache.attach` takes. It passes through `workerData` and `postMessage`; its other fields are private. */
 export interface SharedCacheHandle {
+  /** The version of the buffer's layout, which `attach` checks. */
   readonly format: string
 }
 
@@ -25,7 +26,7 @@ export interface SharedSettings extends SharedCacheHandle {
   readonly loadTimeout?: number | undefined
 }
 
-/** Functions cannot cross threads, so each thread gives its own. */
+/** Options for `SharedCache.attach`. Functions cannot cross threads, so each thread gives its own. */
 export interface AttachOptions<V> {
   /** Needed if the cache was built with a codec, and must have the same name. */
   readonly codec?: Codec<V> | undefined

@@ -4,9 +4,9 @@ import { describe, wrongType } from '../common/errors.js'
 // How a value's bytes are to be read. Text is kept as V8 keeps it, so a lone surrogate survives.
 export const NARROW_TEXT = 0
 export const WIDE_TEXT = 1
-export const BUFFER = 2
+const BUFFER = 2
 export const BYTES = 3
-export const ENCODED = 4
+const ENCODED = 4
 /** A load's failure. */
 export const FAILURE = 5
 /** No value: a lease, or a load that found nothing. */

@@ -9,14 +9,16 @@ import { Turnstile } from './turnstile.js'
 
 /** What `poolLoader` needs of a pool that is handed in. A `Piscina` has it. */
 export interface WorkerPool {
+  /** How many tasks it runs at once. */
   readonly maxThreads: number
+  /** Calls the export `name` with the task, and ends that call if the signal aborts. */
   run(task: unknown, options: { name?: string; signal?: AbortSignal }): Promise<unknown>
 }
 
 /** Options for `poolLoader`. */
 export interface PoolLoaderOptions {
   /** The export that loads a key. By default, the default export. */
-  readonly name?: string | undefined
+  readonly exportName?: string | undefined
   /** The most loads that wait for a free thread; 1024 by default. One more is refused. */
   readonly maxQueue?: number | undefined
   /** For a pool that `poolLoader` starts: its most threads. By default, one fewer than the cores, or one. */
@@ -26,11 +28,12 @@ export interface PoolLoaderOptions {
 }
 
 /** A loader for `Cache` and `SharedCache` that runs on a pool. */
-export interface PoolLoader<K, V> {
+export interface PoolLoader<K, V> extends AsyncDisposable {
+  /** Runs the export with the key on a free thread. A cache calls this, with the load's signal. */
   (key: K, context?: LoadContext): Promise<V>
   /** The loads that run or wait for a thread. */
   readonly pending: number
-  /** Refuses new loads, waits for the pending ones, and stops the pool unless it was handed in. */
+  /** Refuses new loads, waits for the pending ones, and stops the pool unless it was handed in. `await using` calls this. */
   close(): Promise<void>
 }
 
@@ -54,10 +57,10 @@ export function poolLoader<K = string, V = unknown>(
   checkOptions(
     'options',
     options,
-    given ? ['name', 'maxQueue'] : ['name', 'maxQueue', 'maxThreads', 'workerData'],
+    given ? ['exportName', 'maxQueue'] : ['exportName', 'maxQueue', 'maxThreads', 'workerData'],
   )
-  const { name, workerData } = options
-  if (name !== undefined && typeof name !== 'string') throw wrongType('name', name, "an export's name")
+  const { exportName: name, workerData } = options
+  if (name !== undefined && typeof name !== 'string') throw wrongType('exportName', name, "an export's name")
   const filename = given ? undefined : checkModule(source)
   const maxQueue = checkCount('maxQueue', options.maxQueue ?? DEFAULT_MAX_QUEUE, 0)
   const threads = given ? given.maxThreads : (options.maxThreads ?? Math.max(availableParallelism() - 1, 1))
@@ -99,6 +102,7 @@ export function poolLoader<K = string, V = unknown>(
   return Object.defineProperties(load, {
     pending: { get: () => turnstile.size },
     close: { value: close },
+    [Symbol.asyncDispose]: { value: close },
   }) as PoolLoader<K, V>
 }
 

@@ -30,8 +30,10 @@ import { SharedLoads } from './shared-loads.js'
 import { memoryStatsOf, type SharedMemoryStats, statsOf } from './stats.js'
 import { Store, withoutTags } from './store.js'
 
-type WriteOptions = Omit<InsertOptions, 'tags'>
-type CallOptions = Omit<LoadOptions, 'tags'>
+/** A shared cache has no tags. */
+type SharedInsertOptions = Omit<InsertOptions, 'tags'>
+/** Nor do its loading calls take any. */
+type SharedLoadOptions = Omit<LoadOptions, 'tags'>
 
 /** So that a function that writes its own key is an error, not an endless loop. Rivals never get near it. */
 const MOST_UPDATE_TRIES = 100_000
@@ -99,7 +101,7 @@ export class SharedCache<V> implements Iterable<[string, V]> {
   }
 
   /** Stores a copy of a value. What a running load of the key gives, in any thread, is then not stored. */
-  insert(key: string, value: V, options?: WriteOptions): void {
+  insert(key: string, value: V, options?: SharedInsertOptions): void {
     this.#store.insert(key, value, withoutTags(checkInsertOptions(options)))
   }
 
@@ -110,7 +112,7 @@ export class SharedCache<V> implements Iterable<[string, V]> {
   update<Next extends V | undefined>(
     key: string,
     change: (old: V | undefined) => Next,
-    options?: WriteOptions,
+    options?: SharedInsertOptions,
   ): Next {
     const store = this.#store
     const place = store.placeOf(key)
@@ -139,12 +141,12 @@ export class SharedCache<V> implements Iterable<[string, V]> {
    * Reads a value, or loads and stores it; calls on a key in all threads share one load. If that fails,
    * only its own caller rejects, and a waiter takes over with its own loader.
    */
-  getWith(key: string, loader: Loader<string, V>, options?: CallOptions): Promise<V> {
+  getWith(key: string, loader: Loader<string, V>, options?: SharedLoadOptions): Promise<V> {
     return this.#getOrLoad(key, loader, GET_WITH, options) as Promise<V>
   }
 
   /** As `getWith`, but when the load fails, every waiter rejects: in other threads, with a copy of the error. */
-  tryGetWith(key: string, loader: Loader<string, V>, options?: CallOptions): Promise<V> {
+  tryGetWith(key: string, loader: Loader<string, V>, options?: SharedLoadOptions): Promise<V> {
     return this.#getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
 
@@ -152,7 +154,7 @@ export class SharedCache<V> implements Iterable<[string, V]> {
   optionallyGetWith(
     key: string,
     loader: Loader<string, V | undefined>,
-    options?: CallOptions,
+    options?: SharedLoadOptions,
   ): Promise<V | undefined> {
     return this.#getOrLoad(key, loader, OPTIONALLY_GET_WITH, options)
   }
@@ -248,7 +250,7 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     key: string,
     loader: Loader<string, V | undefined>,
     mode: LoadMode,
-    options: CallOptions | undefined,
+    options: SharedLoadOptions | undefined,
   ): Promise<V | undefined> {
     try {
       checkFunction('loader', loader)

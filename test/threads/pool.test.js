@@ -55,7 +55,7 @@ test('a missing module, a key that cannot be cloned and a thread that exits each
 })
 
 test('an idle pool keeps no process alive', () => {
-  const program = `require('cezve/threads').poolLoader('${tasks}', { name: 'upper' })('a').then((value) => {
+  const program = `require('cezve/threads').poolLoader('${tasks}', { exportName: 'upper' })('a').then((value) => {
     console.log(value)
     setTimeout(() => console.log('still running'), 8000).unref()
   })`
@@ -65,13 +65,19 @@ test('an idle pool keeps no process alive', () => {
 test('close finishes what is pending, and leaves a pool that was handed in running', async () => {
   const pool = new Piscina({ filename: tasks.href, minThreads: 0, maxThreads: 1 })
   onTestFinished(() => pool.destroy())
-  for (const loader of [poolLoader(pool, { name: 'upper' }), start({ name: 'upper' })]) {
+  for (const loader of [poolLoader(pool, { exportName: 'upper' }), start({ exportName: 'upper' })]) {
     const pending = loader('a')
     await loader.close()
     expect(await pending).toBe('A')
     await expect(loader('b')).rejects.toThrow(/closed/)
   }
   expect(await pool.run('c', { name: 'upper' })).toBe('C')
+})
+
+test('disposing of a loader closes it', async () => {
+  const loader = start()
+  await loader[Symbol.asyncDispose]()
+  await expect(loader('a')).rejects.toThrow(/closed/)
 })
 
 test.each([
