@@ -1,5 +1,5 @@
 /** What went wrong, for programs to tell apart. */
-export type DiskErrorCode =
+type DiskErrorCode =
   | 'CEZVE_TOO_LARGE'
   | 'CEZVE_DAMAGED'
   | 'CEZVE_GONE'

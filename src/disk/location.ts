@@ -5,7 +5,7 @@ import { checkOptions, wrongType } from '../common/errors.js'
 import { safeFileName } from './file-name.js'
 
 /** An application's own folder within the platform's cache folder. */
-export interface ApplicationFolder {
+interface ApplicationFolder {
   /** The name of that folder, such as `"my-tool"`. */
   readonly application: string
   /** An environment variable that, when it is set, names the folder to use instead. */
