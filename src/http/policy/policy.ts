@@ -29,7 +29,7 @@ export interface PolicyResponse {
 }
 
 /** When an exchange took place, in milliseconds since 1970. */
-export interface ExchangeTimes {
+interface ExchangeTimes {
   /** When the request was sent; `responseTime` by default. */
   readonly requestTime?: number | undefined
   /** When the response came; now by default. */
