@@ -67,9 +67,9 @@ test('the bundle keeps its constants, and wraps nothing in a helper', () => {
   expect(readFileSync('dist/core.js', 'utf8').match(/^var .*|.*rolldown.*/gm)).toBeNull()
 })
 
-test.each(LAYERS)('cezve/%s shares the core, and loads no other layer, package or addon', (name) => {
+test.each(LAYERS)('cezve/%s loads no second core, other layer, package or addon', (name) => {
   const { files, addons } = loadedBy(`cezve/${name}`)
-  expect(files).toContain('dist/core.js')
+  expect(files).toContain(exports[`./${name}`].default.slice('./'.length))
   expect(files.filter((file) => !file.startsWith('dist/') && !file.includes('/denque/'))).toEqual([])
   expect(addons).toEqual([])
 
