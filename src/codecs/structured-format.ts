@@ -7,6 +7,19 @@
 export const VERSION = 1
 /** Well inside the stack, so that what one process could write any other can read. */
 export const MOST_DEPTH = 1000
+/** V8 expands each `\p{…}` of a `RegExp` as it parses it, to as much as 12 KiB. */
+export const MOST_CLASSES = 1024
+/** A class of emoji sequences expands to about a megabyte. */
+const CLASSES_PER_SEQUENCES = 64
+
+export function hasTooManyClasses(source: string): boolean {
+  let classes = 0
+  for (const [, sequences] of source.matchAll(/\\p\{(RGI_|Basic_Emoji)?/gi)) {
+    classes += sequences === undefined ? 1 : CLASSES_PER_SEQUENCES
+    if (classes > MOST_CLASSES) return true
+  }
+  return false
+}
 
 export const Tag = {
   undefined: 0,

@@ -1,5 +1,13 @@
 import { asBuffer, ownedCopy } from './buffers.js'
-import { BINARY_KINDS, MOST_DEPTH, Tag, VERSION } from './structured-format.js'
+import { bareError, indexIn, LONGEST_ARRAY, makeSparse, sparseArray } from './lean-objects.js'
+import {
+  BINARY_KINDS,
+  hasTooManyClasses,
+  MOST_CLASSES,
+  MOST_DEPTH,
+  Tag,
+  VERSION,
+} from './structured-format.js'
 
 const ERROR_TYPES = new Map<string, ErrorConstructor>(
   [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError].map((type) => [
@@ -7,7 +15,9 @@ const ERROR_TYPES = new Map<string, ErrorConstructor>(
     type as ErrorConstructor,
   ]),
 )
-const LONGEST_ARRAY = 2 ** 32 - 1
+const ERROR_PROPERTIES = ['message', 'stack', 'cause']
+/** An object's indexes may stay in a flat store while none is above this many for each property so far. */
+const SLOTS_PER_PROPERTY = 4
 const LONGEST_KNOWN_NAME = 32
 /** Recent property names by hash. V8 has interned these, so using one again costs no lookup and no copy. */
 const knownNames = new Array<string>(1024).fill('')
@@ -63,14 +73,14 @@ class Reader {
   private object(tag: number): unknown {
     switch (tag) {
       case Tag.object:
-        return this.properties(this.remember({}))
+        return this.plainObject()
       case Tag.array: {
         const array = this.remember<unknown[]>([])
         for (let left = this.count(); left > 0; left--) array.push(this.value())
         return array
       }
       case Tag.irregularArray:
-        return this.properties(this.remember(sparseArray(this.count())))
+        return this.irregularArray()
       case Tag.map: {
         const map = this.remember(new Map())
         for (let left = this.count(); left > 0; left--) map.set(this.value(), this.value())
@@ -84,7 +94,7 @@ class Reader {
       case Tag.date:
         return this.remember(new Date(this.primitive() as number))
       case Tag.regExp:
-        return this.remember(new RegExp(this.string(), this.string()))
+        return this.remember(this.regExp())
       case Tag.boxed:
         return this.remember(Object(this.primitive()))
       case Tag.error:
@@ -103,23 +113,47 @@ class Reader {
     return value
   }
 
-  private properties(object: object): object {
-    for (let left = this.count(); left > 0; left--) {
+  private plainObject(): object {
+    const object = this.remember({})
+    let isSparse = false
+    for (let read = 1, count = this.count(); read <= count; read++) {
       const name = this.name()
-      const value = this.value()
-      // Assigning this name would replace the prototype.
-      if (name === '__proto__') define(object, name, value, true)
-      else if (name === 'length' && Array.isArray(object)) throw unreadable('an array has two lengths')
-      else (object as Record<string, unknown>)[name] = value
+      if (!isSparse && indexIn(name) > read * SLOTS_PER_PROPERTY) {
+        makeSparse(object)
+        isSparse = true
+      }
+      assign(object, name, this.value())
     }
     return object
   }
 
+  private irregularArray(): unknown[] {
+    const length = this.count()
+    if (length > LONGEST_ARRAY) throw unreadable('an array is too long')
+    const array = this.remember(sparseArray(length))
+    for (let left = this.count(); left > 0; left--) {
+      const name = this.name()
+      if (name === 'length' || indexIn(name) >= length) throw unreadable('an array has two lengths')
+      assign(array, name, this.value())
+    }
+    return array
+  }
+
+  private regExp(): RegExp {
+    const source = this.string()
+    if (hasTooManyClasses(source)) throw unreadable(`a RegExp has more than ${MOST_CLASSES} Unicode classes`)
+    return new RegExp(source, this.string())
+  }
+
   private error(): Error {
     const name = this.string()
-    const error = this.remember(new (ERROR_TYPES.get(name) ?? Error)())
+    const error = this.remember(bareError(ERROR_TYPES.get(name) ?? Error))
     if (error.name !== name) define(error, 'name', name, false)
-    for (let left = this.count(); left > 0; left--) define(error, this.string(), this.value(), false)
+    for (let left = this.count(); left > 0; left--) {
+      const property = this.name()
+      if (!ERROR_PROPERTIES.includes(property)) throw unreadable('an error has an unknown property')
+      define(error, property, this.value(), false)
+    }
     return error
   }
 
@@ -193,15 +227,10 @@ class Reader {
   }
 }
 
-/** `new Array(length)` would allocate every hole, so that a few bytes could ask for hundreds of megabytes. */
-function sparseArray(length: number): unknown[] {
-  if (length > LONGEST_ARRAY) throw unreadable('an array is too long')
-  const array: unknown[] = []
-  if (length > 0) {
-    array[length - 1] = undefined
-    delete array[length - 1]
-  }
-  return array
+function assign(object: object, name: string, value: unknown): void {
+  // Assigning this name would replace the prototype.
+  if (name === '__proto__') define(object, name, value, true)
+  else (object as Record<string, unknown>)[name] = value
 }
 
 function define(object: object, name: string, value: unknown, enumerable: boolean): void {

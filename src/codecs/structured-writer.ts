@@ -1,7 +1,14 @@
 import { types } from 'node:util'
 import { describe } from '../common/errors.js'
 import { ownedCopy } from './buffers.js'
-import { BINARY_KINDS, MOST_DEPTH, Tag, VERSION } from './structured-format.js'
+import {
+  BINARY_KINDS,
+  hasTooManyClasses,
+  MOST_CLASSES,
+  MOST_DEPTH,
+  Tag,
+  VERSION,
+} from './structured-format.js'
 
 const SCRATCH_BYTES = 16 * 1024
 const LONGEST_COUNT = 5
@@ -74,13 +81,17 @@ class Writer {
     else if (ArrayBuffer.isView(object) || types.isArrayBuffer(object)) this.binary(object)
     else if (types.isMap(object)) this.items(Tag.map, object.size, [...object].flat())
     else if (types.isSet(object)) this.items(Tag.set, object.size, [...object])
-    else if (types.isRegExp(object)) {
-      this.tagged(Tag.regExp, object.source)
-      this.string(object.flags)
-    } else if (types.isBoxedPrimitive(object)) this.tagged(Tag.boxed, object.valueOf())
+    else if (types.isRegExp(object)) this.regExp(object)
+    else if (types.isBoxedPrimitive(object)) this.tagged(Tag.boxed, object.valueOf())
     else if (types.isNativeError(object) || object instanceof Error) this.error(object)
     else if (hidesItsState(object)) throw cannotKeep(`an instance of ${kindOf(object)}`)
     else this.properties(Tag.object, object)
+  }
+
+  private regExp({ source, flags }: RegExp): void {
+    if (hasTooManyClasses(source)) throw cannotKeep(`a RegExp with more than ${MOST_CLASSES} Unicode classes`)
+    this.tagged(Tag.regExp, source)
+    this.string(flags)
   }
 
   private error(error: Error): void {
