@@ -29,6 +29,8 @@ export class Backlog {
       return
     }
     this.all = removal.kind === 'all' ? removal : { kind: 'all' }
+    // A read that is on its way asks about tags when it ends, which may be after the clearing has.
+    for (const tag of this.owed.tag.keys()) this.noteTag(tag)
     this.owed.key.clear()
     this.owed.tag.clear()
   }

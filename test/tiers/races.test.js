@@ -123,6 +123,19 @@ test('too many undelivered invalidations become one clearing', async () => {
   expect(store.entries.size).toBe(0)
 })
 
+test('a slow invalidateTag still hides a reply when a later invalidateAll overtakes it', async () => {
+  const { cache, open, store } = setUp()
+  await open().insert('a', 'old', RED)
+  const [resumeTag, resumeRead] = [stall(store, 'deleteTag', 'before'), stall(store, 'get', 'after')]
+  const invalidation = cache.invalidateTag('red')
+  const read = cache.get('a')
+  await cache.invalidateAll()
+  resumeRead()
+  expect(await read).toBeUndefined()
+  resumeTag()
+  await invalidation
+})
+
 test('close rejects when an invalidation is still undelivered', async () => {
   const { cache, store } = setUp()
   breakStore(store)
