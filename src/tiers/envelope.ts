@@ -23,6 +23,12 @@ export interface Stamped<V> extends Stamp {
   readonly value: V
 }
 
+/** An entry from a store. */
+export interface Opened<V> extends Stamped<V> {
+  /** The whole envelope, for nearer stores. */
+  readonly bytes: Uint8Array
+}
+
 /** Makes and reads the bytes that stores hold. */
 export class Envelopes<V> {
   private readonly name: Buffer
@@ -65,7 +71,7 @@ export class Envelopes<V> {
   }
 
   /** Throws or rejects for bytes that it cannot read. Only a compressed value takes a promise. */
-  open(stored: Uint8Array): Stamped<V> | Promise<Stamped<V>> {
+  open(stored: Uint8Array): Opened<V> | Promise<Opened<V>> {
     if (!types.isUint8Array(stored)) throw wrongType("a store's result", stored, 'a Uint8Array or undefined')
     const bytes = asBuffer(stored)
     if (bytes.length < HEADER_BYTES || bytes[0] !== MAGIC) throw new Error('it is not in an envelope')
@@ -74,29 +80,43 @@ export class Envelopes<V> {
     const tagsStart = HEADER_BYTES + bytes[AT.nameLength]
     const start = tagsStart + bytes.readUInt32LE(AT.tagsLength)
     if (start > bytes.length) throw new Error('its envelope is cut short')
-    const name = bytes.toString('latin1', HEADER_BYTES, tagsStart)
-    if (name !== this.codec.name)
+    if (!this.hasOwnName(bytes)) {
+      const name = bytes.toString('latin1', HEADER_BYTES, tagsStart)
       throw new Error(`it was written by the codec ${describe(name)}, not ${describe(this.codec.name)}`)
+    }
 
     const writeTime = bytes.readDoubleLE(AT.writeTime)
     const timeToLive = bytes.readDoubleLE(AT.timeToLive)
     const tags = start === tagsStart ? NO_TAGS : JSON.parse(bytes.toString('utf8', tagsStart, start))
-    if (!Number.isFinite(writeTime) || !(timeToLive >= 0) || !areTags(tags))
+    if (!Number.isFinite(writeTime) || !(timeToLive >= 0) || (tags !== NO_TAGS && !areTags(tags)))
       throw new Error('its envelope is damaged')
 
-    const stamp = { writeTime, timeToLive, tags }
     const compression = bytes[AT.compression]
-    if (compression === UNCOMPRESSED) return this.decode(bytes.subarray(start), stamp)
-    return unpack(compression, bytes.subarray(start), this.maxValueSize).then((payload) =>
-      this.decode(payload, stamp),
-    )
+    const payload = bytes.subarray(start)
+    if (compression === UNCOMPRESSED)
+      return { value: this.decode(payload), writeTime, timeToLive, tags, bytes }
+    return unpack(compression, payload, this.maxValueSize).then((unpacked) => ({
+      value: this.decode(unpacked),
+      writeTime,
+      timeToLive,
+      tags,
+      bytes,
+    }))
   }
 
-  private decode(payload: Uint8Array, { writeTime, timeToLive, tags }: Stamp): Stamped<V> {
+  /** For so few bytes, a loop is quicker than a call into Node. */
+  private hasOwnName(bytes: Buffer): boolean {
+    const { name } = this
+    let isSame = bytes[AT.nameLength] === name.length
+    for (let at = 0; isSame && at < name.length; at++) isSame = bytes[HEADER_BYTES + at] === name[at]
+    return isSame
+  }
+
+  private decode(payload: Uint8Array): V {
     this.checkSize(payload)
     const value = this.codec.decode(payload)
     if (value === undefined) throw wrongType("codec.decode's result", value, 'a value')
-    return { value, writeTime, timeToLive, tags }
+    return value
   }
 
   private checkSize({ length }: Uint8Array): void {

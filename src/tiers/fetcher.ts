@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { watchAbort } from '../cache/abort-watch.js'
 import type { LoadContext } from '../cache/attempt.js'
-import type { Envelopes, Stamped } from './envelope.js'
+import type { Envelopes, Opened } from './envelope.js'
 import type { Filler } from './filler.js'
 import type { Job } from './job.js'
 import type { LocalTier } from './local-tier.js'
@@ -39,17 +39,43 @@ export class Fetcher<V> {
     private readonly settings: TieredSettings<V>,
   ) {}
 
-  /** Gives each job its value. It rejects when the loader fails, never because a store does. */
-  async fetch(jobs: Job<V>[], request: Request<V>, depth = 0): Promise<void> {
-    const tier = this.tiers[depth]
-    if (tier === undefined) return this.load(jobs, request)
-    if (jobs.length === 1) {
+  /** Gives a job's value. A hit in the nearest store awaits that store and nothing else. */
+  async fetchOne(job: Job<V>, request: Request<V>): Promise<V | undefined> {
+    const tier = this.tiers[0]
+    if (tier !== undefined) {
       const { mark } = tier.backlog
-      const bytes = await tier.read(jobs[0].key)
-      if (bytes !== undefined) await this.consider(jobs[0], bytes, request, depth, mark)
-    } else {
-      for (const group of groupsOf(jobs)) await this.readMany(group, request, depth)
+      let bytes: Uint8Array | undefined
+      try {
+        bytes = await tier.read(job.key)
+      } catch (error) {
+        tier.onFailure('read', error, job.key)
+      }
+      const unpacking = this.consider(job, bytes, request, 0, mark)
+      if (unpacking !== undefined) await unpacking
+      if (job.value !== undefined) {
+        if (!request.isRefresh) tier.counts.hits++
+        return job.value
+      }
     }
+    const jobs = [job]
+    await endOf(jobs, tier === undefined ? this.load(jobs, request) : this.fetchRest(jobs, request, 0))
+    return job.value
+  }
+
+  /** Gives each job its value. As `fetchOne`, it rejects when the loader fails, never because a store does. */
+  fetchMany(jobs: Job<V>[], request: Request<V>): Promise<void> {
+    return endOf(jobs, this.fetch(jobs, request, 0))
+  }
+
+  private async fetch(jobs: Job<V>[], request: Request<V>, depth: number): Promise<void> {
+    if (depth === this.tiers.length) return this.load(jobs, request)
+    for (const group of groupsOf(jobs)) await this.readMany(group, request, depth)
+    await this.fetchRest(jobs, request, depth)
+  }
+
+  /** Goes on with the jobs that the store at `depth` had nothing for. */
+  private async fetchRest(jobs: Job<V>[], request: Request<V>, depth: number): Promise<void> {
+    const tier = this.tiers[depth]
     const missing = jobs.filter(lacksValue)
     if (!request.isRefresh) {
       tier.counts.hits += jobs.length - missing.length
@@ -65,7 +91,7 @@ export class Fetcher<V> {
     const tier = this.tiers[depth]
     const { mark } = tier.backlog
     const found = await tier.readMany(jobs.map((job) => job.key))
-    await Promise.all(found.map((bytes, at) => bytes && this.consider(jobs[at], bytes, request, depth, mark)))
+    await Promise.all(found.map((bytes, at) => this.consider(jobs[at], bytes, request, depth, mark)))
   }
 
   /**
@@ -109,47 +135,67 @@ export class Fetcher<V> {
     if (claim === undefined) return
     if (claim.lease === undefined) blocked.add(job)
     else job.leases.push({ tier, lease: claim.lease, tags })
-    if (claim.bytes !== undefined) await this.consider(job, claim.bytes, request, depth, mark)
+    await this.consider(job, claim.bytes, request, depth, mark)
   }
 
-  /** Gives the job a store's entry, if that is readable, valid and young enough. */
-  private async consider(
+  /** Opens what a store gave. There is a promise only if that is compressed, or has nearer stores to fill. */
+  private consider(
     job: Job<V>,
-    bytes: Uint8Array,
+    bytes: Uint8Array | null | undefined,
     request: Request<V>,
     depth: number,
     mark: number,
-  ): Promise<void> {
-    const tier = this.tiers[depth]
-    let entry: Stamped<V>
+  ): Promise<void> | undefined {
+    if (bytes === undefined || bytes === null) return undefined
+    let opened: Opened<V> | Promise<Opened<V>>
     try {
-      const opened = this.envelopes.open(bytes)
-      entry = opened instanceof Promise ? await opened : opened
+      opened = this.envelopes.open(bytes)
     } catch (error) {
-      if (!job.sawUnreadable) tier.onUnreadable(error, job.key)
-      job.sawUnreadable = true
-      return
+      this.onUnreadable(job, depth, error)
+      return undefined
     }
-    if (tier.backlog.hidesTags(entry.tags, mark)) return
+    if (!(opened instanceof Promise)) return this.take(job, opened, request, depth, mark)
+    return opened.then(
+      (entry) => this.take(job, entry, request, depth, mark),
+      (error) => this.onUnreadable(job, depth, error),
+    )
+  }
+
+  private onUnreadable(job: Job<V>, depth: number, error: unknown): void {
+    if (!job.sawUnreadable) this.tiers[depth].onUnreadable(error, job.key)
+    job.sawUnreadable = true
+  }
+
+  /** Gives the job a store's entry, if that is valid and young enough. */
+  private take(
+    job: Job<V>,
+    entry: Opened<V>,
+    request: Request<V>,
+    depth: number,
+    mark: number,
+  ): Promise<void> | undefined {
+    const tier = this.tiers[depth]
+    if (tier.backlog.hidesTags(entry.tags, mark)) return undefined
+    const age = this.filler.ageOf(entry)
     const refreshAge = request.isRefresh ? (this.settings.local.refreshAfter as number) : Infinity
-    if (this.filler.ageOf(entry) >= Math.min(entry.timeToLive, refreshAge * REFRESHED_SHARE)) {
+    if (age >= Math.min(entry.timeToLive, refreshAge * REFRESHED_SHARE)) {
       job.sawOld = true
-      if (request.load !== undefined) this.holdFallback(job, entry)
-      return
+      if (request.load !== undefined) this.holdFallback(job, entry, request.context)
+      return undefined
     }
     job.value = entry.value
     // This store has the value, so its lease is of no use.
     const held = job.leases.at(-1)?.tier === tier ? job.leases.pop() : undefined
     if (held !== undefined) tier.attempt('release a lease', job.key, () => held.lease.release())
-    return this.filler.promote(job, entry, bytes, depth)
+    return this.filler.promote(job, entry, age, depth)
   }
 
-  private holdFallback(job: Job<V>, entry: Stamped<V>): void {
+  private holdFallback(job: Job<V>, entry: Opened<V>, context: LoadContext): void {
     if (this.settings.local.staleIfError === undefined || !job.isCurrent) return
     const isUsable = (): boolean => this.filler.keepingTime(entry.timeToLive, this.filler.ageOf(entry)) > 0
     const { tags, value } = entry
-    job.fallback = { id: job.key, tags, hasMissedTag: false, predicates: undefined, value, isUsable }
-    this.local.fallbacks.add(job.fallback)
+    const fallback = { id: job.key, tags, hasMissedTag: false, predicates: undefined, value, isUsable }
+    job.holdFallback(this.local.fallbacks, fallback, context.signal)
   }
 
   private async load(jobs: Job<V>[], request: Request<V>): Promise<void> {
@@ -187,6 +233,17 @@ export class Fetcher<V> {
       this.totalLoadTime += Math.max(performance.now() - start, 0)
     }
   }
+}
+
+/** Waits for the jobs' work, and then lets go of their fallbacks. */
+async function endOf<V>(jobs: Job<V>[], work: Promise<void>): Promise<void> {
+  try {
+    await work
+  } catch (error) {
+    for (const job of jobs) job.dropFallbackSoon()
+    throw error
+  }
+  for (const job of jobs) job.dropFallback()
 }
 
 function lacksValue<V>(job: Job<V>): boolean {

@@ -1,5 +1,5 @@
 import { uniteTags } from '../cache/load.js'
-import type { Envelopes, Stamp, Stamped } from './envelope.js'
+import type { Envelopes, Opened, Stamp, Stamped } from './envelope.js'
 import type { Job } from './job.js'
 import type { LocalTier } from './local-tier.js'
 import type { TieredSettings, TierReporter } from './settings.js'
@@ -30,11 +30,11 @@ export class Filler<V> {
   }
 
   /** Copies an entry of the store at `depth` to the nearer tiers. */
-  promote(job: Job<V>, entry: Stamped<V>, bytes: Uint8Array, depth: number): Promise<void> | undefined {
+  promote(job: Job<V>, entry: Opened<V>, age: number, depth: number): Promise<void> | undefined {
     // From here on, an invalidation of one of the entry's tags has to find the load.
     if (job.load !== undefined && entry.tags.length > 0) job.load.tags = uniteTags(job.load.tags, entry.tags)
-    if (depth > 0) return this.spread(job, entry, bytes, depth, entry)
-    if (job.isCurrent) this.keepLocally(job, entry.value, entry, entry.tags)
+    if (depth > 0) return this.spread(job, entry, entry.bytes, depth, entry)
+    if (job.isCurrent) this.keepLocally(job, entry, age, entry.tags)
     job.releaseLeases()
     return undefined
   }
@@ -94,15 +94,14 @@ export class Filler<V> {
       }
     }
     if (!job.isCurrent) return
-    this.keepLocally(job, entry.value, entry, tagged.tags)
+    this.keepLocally(job, entry, this.ageOf(entry), tagged.tags)
     // The eviction listener may have changed the key just now.
     if (kept !== undefined && job.isCurrent)
       await Promise.all(this.tiersWithoutLeases(depth).map((tier) => tier.fill(key, kept, options)))
   }
 
-  private keepLocally({ key, load }: Job<V>, value: V, stamp: Stamp, tags: readonly string[]): void {
-    const age = this.ageOf(stamp)
-    this.local.keep(key, value, age, stamp.timeToLive - age, tags)
+  private keepLocally({ key, load }: Job<V>, entry: Stamped<V>, age: number, tags: readonly string[]): void {
+    this.local.keep(key, entry.value, age, entry.timeToLive - age, tags)
     // Another read that is still on its way may bring an older value.
     const { flights } = this.local.reads
     if (flights.ownerOf(key) !== load) flights.detach(key)

@@ -1,12 +1,13 @@
+import { watchAbort } from '../cache/abort-watch.js'
 import type { LoadContext } from '../cache/attempt.js'
 import type { Load } from '../cache/load.js'
 import type { Loads } from '../cache/loads.js'
 import { NO_TAGS } from './envelope.js'
-import type { Fallback } from './local-tier.js'
+import type { Fallback, Fallbacks } from './local-tier.js'
 import type { StoreLease } from './store.js'
 import type { Tier } from './tier.js'
 
-export interface HeldLease {
+interface HeldLease {
   readonly tier: Tier
   readonly lease: StoreLease
   /** The tags whose invalidation makes it void. */
@@ -16,13 +17,13 @@ export interface HeldLease {
 /** One key on its way through the stores to the loader. */
 export class Job<V> {
   value: V | undefined = undefined
-  fallback: Fallback<V> | undefined = undefined
   /** Whether some store has an entry that is too old to serve. */
   sawOld = false
   sawUnreadable = false
   readonly leases: HeldLease[] = []
   /** Absent if the load was detached before this attempt began. */
   readonly load: Load<string, V> | undefined
+  private releaseFallback: (() => void) | undefined = undefined
 
   constructor(
     readonly key: string,
@@ -44,8 +45,30 @@ export class Job<V> {
     return this.load?.tags ?? this.ownTags ?? NO_TAGS
   }
 
+  /** Offers an old value in case the load fails, until the job ends or `signal` aborts. */
+  holdFallback(fallbacks: Fallbacks<V>, fallback: Fallback<V>, signal: AbortSignal): void {
+    this.dropFallback()
+    fallbacks.add(fallback)
+    const stopWatching = watchAbort(signal, () => this.dropFallbackSoon())
+    this.releaseFallback = () => {
+      stopWatching()
+      fallbacks.release(fallback)
+    }
+  }
+
+  dropFallback(): void {
+    this.releaseFallback?.()
+    this.releaseFallback = undefined
+  }
+
+  /** The loads ask for a fallback a few promise callbacks after a failure, or just before the signal aborts. */
+  dropFallbackSoon(): void {
+    if (this.releaseFallback !== undefined) setImmediate(() => this.dropFallback())
+  }
+
   /** Gives up the leases that were not used. Nobody waits for that. */
   releaseLeases(): void {
+    if (this.leases.length === 0) return
     for (const { tier, lease } of this.leases.splice(0))
       tier.attempt('release a lease', this.key, () => lease.release())
   }

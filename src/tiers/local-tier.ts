@@ -11,6 +11,8 @@ export interface Fallback<V> extends Flight<string, V> {
   readonly isUsable: () => boolean
 }
 
+export type Fallbacks<V> = Flights<string, V, Fallback<V>>
+
 /** The nearest tier, with the work in flight that may end in it. Each change to the entries reaches that too. */
 export class LocalTier<V> implements LoadTarget<string, V> {
   readonly engine: Engine<string, V>
@@ -18,7 +20,7 @@ export class LocalTier<V> implements LoadTarget<string, V> {
   readonly loads: Loads<string, V>
   /** Plain reads that missed. They do not wait for a loader, so they have a table of their own. */
   readonly reads: Loads<string, V>
-  readonly fallbacks = new Flights<string, V, Fallback<V>>()
+  readonly fallbacks: Fallbacks<V> = new Flights()
   private readonly flights: Pick<Flights<string, V, never>, 'detach' | 'detachAll' | 'detachTagged'>[]
 
   constructor(

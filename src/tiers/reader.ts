@@ -1,11 +1,11 @@
-import { watchAbort } from '../cache/abort-watch.js'
 import type { LoadContext, Loader } from '../cache/attempt.js'
 import { Batch, type BulkLoader } from '../cache/batch.js'
 import { type LoadMode, TRY_OPTIONALLY } from '../cache/load.js'
 import { type CheckedLoadOptions, checkLoadOptions, type LoadOptions } from '../cache/options.js'
 import { Refreshes } from '../cache/refreshes.js'
 import { checkFunction, wrongNumber, wrongType } from '../common/errors.js'
-import type { Fetcher, Request } from './fetcher.js'
+import type { Engine } from '../engine/engine.js'
+import type { Fetcher } from './fetcher.js'
 import { Job } from './job.js'
 import type { LocalTier } from './local-tier.js'
 import type { TieredSettings, TierReporter } from './settings.js'
@@ -22,6 +22,7 @@ export function checkKey(key: unknown): string {
 
 /** Reads and loading calls. A local hit does no more than in a plain cache: even the key is checked on a miss only. */
 export class Reader<V> {
+  private readonly engine: Engine<string, V>
   private readonly refreshes: Refreshes<string, V> | undefined
 
   constructor(
@@ -30,13 +31,14 @@ export class Reader<V> {
     private readonly settings: TieredSettings<V>,
     report: TierReporter,
   ) {
+    this.engine = local.engine
     this.refreshes =
       settings.local.refreshAfter === undefined ? undefined : new Refreshes(local.engine, local.loads, report)
   }
 
   get(key: string): Promise<V | undefined> {
     try {
-      const value = this.local.engine.get(key)
+      const value = this.engine.get(key)
       if (value !== undefined) return Promise.resolve(value)
       return this.local.reads.load(checkKey(key), key, this.readFromStores, TRY_OPTIONALLY, undefined)
     } catch (error) {
@@ -53,7 +55,7 @@ export class Reader<V> {
     try {
       checkFunction('loader', loader)
       const checked = checkLoadOptions(options)
-      const value = this.local.engine.get(key)
+      const value = this.engine.get(key)
       if (value === undefined) return this.loadOne(checkKey(key), loader, mode, checked)
       if (this.refreshes !== undefined) this.refreshIfDue(key, loader, mode, checked)
       return Promise.resolve(value)
@@ -72,7 +74,7 @@ export class Reader<V> {
     checkFunction('loader', loader)
     const checked = checkLoadOptions(options)
     const asked = [...new Set(Array.from(keys, checkKey))]
-    const values = asked.map((key) => this.local.engine.get(key))
+    const values = asked.map((key) => this.engine.get(key))
 
     const missing = new Batch(this.local.loads, checkKey)
     const all = asked.map((key, at) =>
@@ -82,21 +84,26 @@ export class Reader<V> {
     const found = await Promise.all(all)
 
     const aged = new Batch(this.local.loads, checkKey)
+    const reported = new Set<unknown>()
     for (const key of asked) {
       if (this.isDue(key))
-        this.refreshes?.start(key, key, TRY_OPTIONALLY, checked, (mode, kept) =>
-          aged.load(key, key, mode, kept),
+        this.refreshes?.start(
+          key,
+          key,
+          TRY_OPTIONALLY,
+          checked,
+          (mode, kept) => aged.load(key, key, mode, kept),
+          reported,
         )
     }
     aged.run(this.bulkThroughStores(loader, checked, true))
     return new Map(asked.flatMap((key, at) => (found[at] === undefined ? [] : [[key, found[at] as V]])))
   }
 
-  private readonly readFromStores = async (key: string, context: LoadContext): Promise<V | undefined> => {
+  private readonly readFromStores = (key: string, context: LoadContext): Promise<V | undefined> => {
     const job = new Job(key, this.local.reads, context, undefined)
     const request = { context, load: undefined, timeToLive: 0, isRefresh: false, acceptsNothing: true }
-    await this.fetcher.fetch([job], request)
-    return job.value
+    return this.fetcher.fetchOne(job, request)
   }
 
   private loadOne(
@@ -121,7 +128,7 @@ export class Reader<V> {
   }
 
   private isDue(key: string): boolean {
-    return this.refreshes?.isDue(key) === true && this.local.engine.peek(key) !== undefined
+    return this.refreshes?.isDue(key) === true && this.engine.peek(key) !== undefined
   }
 
   private refreshIfDue(
@@ -143,11 +150,11 @@ export class Reader<V> {
     options: Options,
     isRefresh: boolean,
   ): Loader<string, V | undefined> {
-    return async (key, context) => {
+    return (key, context) => {
       const load = async (): Promise<(V | undefined)[]> => [await loader(key, context)]
       const timeToLive = options?.timeToLive ?? this.settings.timeToLive
-      const [job] = await this.run([key], { context, load, timeToLive, isRefresh, acceptsNothing }, options)
-      return job.value
+      const job = new Job(key, this.local.loads, context, options?.tags)
+      return this.fetcher.fetchOne(job, { context, load, timeToLive, isRefresh, acceptsNothing })
     }
   }
 
@@ -164,34 +171,9 @@ export class Reader<V> {
         return missing.map((key) => result.get(key))
       }
       const timeToLive = options?.timeToLive ?? this.settings.timeToLive
-      const jobs = await this.run(
-        keys,
-        { context, load, timeToLive, isRefresh, acceptsNothing: true },
-        options,
-      )
+      const jobs = keys.map((key) => new Job(key, this.local.loads, context, options?.tags))
+      await this.fetcher.fetchMany(jobs, { context, load, timeToLive, isRefresh, acceptsNothing: true })
       return new Map(jobs.map((job) => [job.key, job.value]))
-    }
-  }
-
-  private async run(keys: string[], request: Request<V>, options: Options): Promise<Job<V>[]> {
-    const { loads } = this.local
-    const jobs = keys.map((key) => new Job(key, loads, request.context, options?.tags))
-    // The loads ask for a fallback a few promise callbacks after this ends, or just before the signal aborts.
-    const dropFallbacks = (): void => {
-      const held = jobs.flatMap((job) => job.fallback ?? [])
-      if (held.length > 0) setImmediate(() => held.map((fallback) => this.local.fallbacks.release(fallback)))
-    }
-    const mayHold = this.settings.local.staleIfError !== undefined
-    const stopWatching = mayHold ? watchAbort(request.context.signal, dropFallbacks) : undefined
-    try {
-      await this.fetcher.fetch(jobs, request)
-      for (const { fallback } of jobs) if (fallback !== undefined) this.local.fallbacks.release(fallback)
-      return jobs
-    } catch (error) {
-      dropFallbacks()
-      throw error
-    } finally {
-      stopWatching?.()
     }
   }
 }

@@ -63,7 +63,9 @@ export interface StoreLease {
 
 /** Hears which copies of a store's entries are out of date. */
 export interface StoreListener {
+  /** Another process wrote or removed the key. */
   onKey(key: string): void
+  /** Another process removed the entries that have the tag. */
   onTag(tag: string): void
   /** Any may be: the store was cleared, or messages may have been lost. */
   onAll(): void
@@ -75,10 +77,9 @@ const REQUIRED = ['get', 'set', 'delete', 'clear'] as const
 const OPTIONAL = ['getMany', 'deleteTag', 'claim', 'subscribe', 'close'] as const
 
 /** @internal */
-export function checkStore(store: Store): Store {
+export function checkStore(store: Store): void {
   if (typeof store !== 'object' || store === null || store instanceof Promise)
     throw wrongType('store', store, 'an object with get, set, delete and clear, such as redisStore(client)')
   for (const name of REQUIRED) checkFunction(`store.${name}`, store[name])
   for (const name of OPTIONAL) if (store[name] !== undefined) checkFunction(`store.${name}`, store[name])
-  return store
 }

@@ -13,7 +13,7 @@ const QUIET_MS = 1000
 type Bytes = Uint8Array | undefined
 const ignore = (): void => {}
 
-/** One store as the cache uses it: writes in order, reads that never fail, and removals that are retried. */
+/** One store as the cache uses it: writes in order, reads that wait for them, and removals that are retried. */
 export class Tier {
   readonly backlog = new Backlog()
   readonly counts = { hits: 0, misses: 0, errors: 0 }
@@ -31,27 +31,22 @@ export class Tier {
     private readonly report: TierReporter,
   ) {}
 
-  /** A failure is a miss. */
-  async read(key: string): Promise<Bytes> {
-    if (this.writes.size > 0) await this.writes.get(key)
-    if (this.isClosed || this.backlog.hidesKey(key)) return undefined
-    try {
-      return (await this.store.get(key)) ?? undefined
-    } catch (error) {
-      this.onFailure('read', error, key)
-      return undefined
-    }
+  /** Adds no promise to the store's own. The caller gives a failure to `onFailure`, and takes it for a miss. */
+  read(key: string): Promise<Bytes> | undefined {
+    const write = this.writes.size === 0 ? undefined : this.writes.get(key)
+    return write === undefined ? this.readNow(key) : write.then(() => this.readNow(key))
   }
 
+  /** A failure is a miss. */
   async readMany(keys: string[]): Promise<Bytes[]> {
-    if (this.isClosed || this.store.getMany === undefined)
-      return Promise.all(keys.map((key) => this.read(key)))
+    if (this.isClosed || this.store.getMany === undefined || keys.length === 1)
+      return Promise.all(keys.map((key) => this.attempt('read', key, () => this.read(key))))
     if (this.writes.size > 0) await Promise.all(keys.map((key) => this.writes.get(key)))
     const hidden = keys.map((key) => this.backlog.hidesKey(key))
     try {
       const found = await this.store.getMany(keys)
       if (found?.length !== keys.length) throw wrongType("getMany's result", found, 'one item for each key')
-      return found.map((bytes, at) => (hidden[at] ? undefined : (bytes ?? undefined)))
+      return found.map((bytes, at) => (hidden[at] ? undefined : bytes))
     } catch (error) {
       this.onFailure('read', error)
       return []
@@ -120,6 +115,10 @@ export class Tier {
     await this.store.close?.()
     if (this.backlog.size > 0)
       throw new Error(`Store ${describe(this.label)} was closed with invalidations that have not reached it`)
+  }
+
+  private readNow(key: string): Promise<Bytes> | undefined {
+    return this.isClosed || this.backlog.hidesKey(key) ? undefined : this.store.get(key)
   }
 
   private async change(removal: Removal, after: unknown, write: () => Promise<void>): Promise<void> {

@@ -28,6 +28,12 @@ test.each(['plain', 'gzip', 'brotli', 'zstd'])(
   },
 )
 
+test('writes the bytes of version 1', async () => {
+  const { cache, store } = setUp()
+  await cache.insert('a', { text: TEXT, at: new Date(0) }, { timeToLive: '1m', tags: ['red'] })
+  expect(await store.get('a')).toEqual(fixture('plain'))
+})
+
 test.each(ALGORITHMS)('%s compresses from the threshold on, when that helps', async (algorithm) => {
   const { cache, open, store } = setUp((builder) => builder.compression(algorithm, { threshold: 2000 }))
   const values = { long: TEXT, short: TEXT.slice(0, 1900), noise: randomBytes(3000) }

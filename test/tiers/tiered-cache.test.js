@@ -154,6 +154,15 @@ describe.each([
     expect([await cache.get('a'), errors]).toEqual(['new', []])
   })
 
+  test('reports the failure of a bulk refresh once', async () => {
+    const { cache, clock, errors } = setUp((builder) => builder.refreshAfter(100))
+    for (const key of ['a', 'b']) await cache.insert(key, 'old')
+    clock.now += 100
+    expect((await cache.getAllWith(['a', 'b'], fail)).size).toBe(2)
+    await settle()
+    expect(errors).toMatchObject([{ source: 'refresh', message: 'no source' }])
+  })
+
   test('keeps the value when it fails, and drops it everywhere when the source has none', async () => {
     const { cache, store, clock, errors } = refreshing()
     await cache.insert('a', 'old')
