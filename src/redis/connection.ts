@@ -1,12 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Breakers } from './breakers.js'
-import { noAnswer, withDeadline } from './deadline.js'
+import { Deadlines, noAnswer, type Timed } from './deadlines.js'
 import type { Command, Driver } from './driver.js'
 import type { Script } from './scripts.js'
 
 /** Commands that timed out count too, until the client lets go of them. */
 const MOST_UNANSWERED = 100_000
 const START_POLL_MS = 5
+/** How often a cluster is asked whether a node that does not answer has been replaced. */
+const SEARCH_MS = 500
+
+/** A command that waits for its reply. */
+interface Call extends Timed {
+  readonly node: string
+  readonly key: string | undefined
+  readonly reject: (error: unknown) => void
+}
 
 /** Sends commands through the user's client, with a deadline, and refuses them at once while that is futile. */
 export class Connection {
@@ -16,19 +25,24 @@ export class Connection {
   isPrepared: () => boolean = () => true
   private starting: Promise<void> | undefined = undefined
   private readonly breakers = new Breakers()
+  private readonly deadlines: Deadlines<Call>
   private unanswered = 0
+  private nextSearch = 0
   private isClosed = false
 
+  /** `anyKey` is one that the user may read. It need not exist. */
   constructor(
     readonly driver: Driver,
     private readonly timeout: number,
-  ) {}
+    private readonly anyKey: string,
+  ) {
+    this.deadlines = new Deadlines(timeout, (call) => this.onTimeout(call))
+  }
 
-  /** `onLate` is called if the command succeeds after its deadline. */
+  /** A nil reply is `undefined`. `onLate` is called if the command succeeds after its deadline. */
   send(key: string, command: Command, onLate?: () => void): Promise<unknown> {
     if (!this.hasStarted) return this.start().then(() => this.send(key, command, onLate))
-    const { driver } = this
-    return this.guard(driver.nodeOf(key), (sent) => driver.send(key, sent), command, key, onLate)
+    return this.guard(this.driver.nodeOf(key), key, command, onLate)
   }
 
   async masters(): Promise<string[]> {
@@ -39,7 +53,7 @@ export class Connection {
   }
 
   sendToNode(node: string, command: Command): Promise<unknown> {
-    return this.guard(node, (sent) => this.driver.sendToNode(node, sent), command, undefined, undefined)
+    return this.guard(node, undefined, command, undefined)
   }
 
   async run(
@@ -77,43 +91,62 @@ export class Connection {
 
   private guard(
     node: string,
-    send: (command: Command) => Promise<unknown>,
-    command: Command,
     key: string | undefined,
+    command: Command,
     onLate: (() => void) | undefined,
   ): Promise<unknown> {
-    const refusal = this.refusalFor(node)
-    if (refusal !== undefined) return Promise.reject(refusal)
-    let isLate = false
-    const reply = send(command)
-    this.unanswered++
-    reply.then(
-      () => {
-        this.unanswered--
-        this.breakers.onReply(node)
-        if (isLate) onLate?.()
-      },
-      () => this.unanswered--,
-    )
-    return withDeadline(reply, this.timeout, () => {
-      isLate = true
-      // With a key, a probe follows the slot to its new master.
-      const probe = async (): Promise<unknown> => {
-        if (!this.driver.isReady()) throw notConnected()
-        return send(key === undefined ? ['ping'] : ['exists', key])
-      }
-      if (!this.isClosed) this.breakers.onTimeout(node, probe)
-      return noAnswer(this.timeout, 'timeout')
+    return new Promise((resolve, reject) => {
+      this.checkUsable(node)
+      const reply = key === undefined ? this.driver.sendToNode(node, command) : this.driver.send(key, command)
+      const call: Call = { node, key, reject, due: Number.NaN }
+      this.unanswered++
+      this.deadlines.start(call)
+      reply.then(
+        (value) => {
+          this.unanswered--
+          this.breakers.onReply(node)
+          if (this.deadlines.end(call)) resolve(value ?? undefined)
+          else onLate?.()
+        },
+        (error) => {
+          this.unanswered--
+          this.deadlines.end(call)
+          reject(error)
+        },
+      )
     })
   }
 
-  private refusalFor(node: string): Error | undefined {
-    if (this.isClosed) return new Error('the store is closed')
-    if (!this.driver.isReady(node)) return notConnected()
-    if (this.breakers.isOpen(node))
-      return new Error('Redis has stopped answering (the circuit breaker is open)')
-    if (this.unanswered < MOST_UNANSWERED) return undefined
-    return new RangeError(`${MOST_UNANSWERED} commands are waiting for Redis already`)
+  private onTimeout({ node, key, reject }: Call): void {
+    if (!this.isClosed) this.breakers.onTimeout(node, () => this.probe(node, key))
+    reject(noAnswer(this.timeout, 'timeout'))
+  }
+
+  /** With a key, a probe follows the slot to its new master. */
+  private async probe(node: string, key: string | undefined): Promise<void> {
+    const { driver } = this
+    if (!driver.isReady()) throw notConnected()
+    if (key !== undefined) await driver.send(key, ['exists', key])
+    else if (driver.masters().includes(node)) await driver.sendToNode(node, ['ping'])
+  }
+
+  private checkUsable(node: string): void {
+    if (this.isClosed) throw new Error('the store is closed')
+    const isReady = this.driver.isReady(node)
+    if (!isReady || this.breakers.isOpen(node)) {
+      this.searchForSuccessor(node)
+      throw isReady ? new Error('Redis has stopped answering (the circuit breaker is open)') : notConnected()
+    }
+    if (this.unanswered >= MOST_UNANSWERED)
+      throw new RangeError(`${MOST_UNANSWERED} commands are waiting for Redis already`)
+  }
+
+  /** Clients learn of a failover from the replies to their commands, and a node that is gone gives none. */
+  private searchForSuccessor(node: string): void {
+    const now = performance.now()
+    if (now < this.nextSearch) return
+    this.nextSearch = now + SEARCH_MS
+    this.driver.refreshMasters(node, this.anyKey)
   }
 }
 

@@ -15,6 +15,8 @@ export interface Driver {
   /** The master that serves a key, as far as the client knows. */
   nodeOf(key: string): string
   masters(): string[]
+  /** Lets a cluster's client find out, in the background, whether `lost` has a successor. `key` may be read. */
+  refreshMasters(lost: string, key: string): void
   /** Sends to the master of `key`. The client follows redirections. */
   send(key: string, command: Command): Promise<unknown>
   sendToNode(node: string, command: Command): Promise<unknown>

@@ -16,6 +16,7 @@ export interface Ioredis {
   disconnect(): void
   subscribe(channel: string): Promise<unknown>
   ping(): Promise<unknown>
+  hgetBuffer(key: string | Buffer, field: string | Buffer): Promise<unknown>
   on(event: string, listener: (...parameters: string[]) => void): unknown
 }
 
@@ -47,8 +48,13 @@ export class IoredisDriver implements Driver {
       : [ONLY_NODE]
   }
 
+  refreshMasters(): void {
+    if (this.client.isCluster && this.isReady()) this.client.refreshSlotsCache()
+  }
+
   send(_key: string, command: Command): Promise<unknown> {
-    return call(this.client, command)
+    // A hit is spared the search for its method by name.
+    return command[0] === 'hget' ? this.client.hgetBuffer(command[1], command[2]) : call(this.client, command)
   }
 
   async sendToNode(node: string, command: Command): Promise<unknown> {

@@ -1,6 +1,9 @@
+/** Of the names, what they hold and the messages, all of which docs/redis.md describes. */
+const VERSION = 1
+
 /**
- * The names in Redis: `<prefix>:#<kind>:<text>`. A `#` in the prefix is escaped, so no prefix's names
- * start like another's. The part after `#` is a suffix, by which entries and tags refer to each other.
+ * The names in Redis: `<prefix>:#<version>:<kind>:<text>`. A `#` in the prefix is escaped, so no prefix's names
+ * start like another's. The part after the version is a suffix, by which entries and tags refer to each other.
  */
 export class Names {
   readonly channel: string
@@ -13,7 +16,7 @@ export class Names {
     prefix: string,
     private readonly clientPrefix: string,
   ) {
-    this.start = `${prefix.replace(/[%#]/g, encodeURIComponent)}:#`
+    this.start = `${prefix.replace(/[%#]/g, encodeURIComponent)}:#${VERSION}:`
     this.channel = `${clientPrefix}${this.start}changes`
     this.entryPattern = `${(clientPrefix + this.start).replace(/[\\*?[\]]/g, '\\$&')}[kj]:*`
   }

@@ -3,6 +3,7 @@ import { checkOptions, wrongNumber, wrongType } from '../common/errors.js'
 
 /** An ioredis `Redis` or `Cluster`, or what node-redis's `createClient` or `createCluster` gives. */
 export interface RedisClient {
+  /** Makes the store's own connection, for messages. */
   duplicate(...parameters: never[]): unknown
 }
 

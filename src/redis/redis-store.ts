@@ -1,7 +1,7 @@
 import { wrongType } from '../common/errors.js'
 import type { Store, StoreClaim, StoreListener, StoreWriteOptions } from '../tiers/store.js'
 import { Connection } from './connection.js'
-import { noAnswer } from './deadline.js'
+import { noAnswer } from './deadlines.js'
 import type { Driver } from './driver.js'
 import { type Ioredis, IoredisDriver } from './ioredis-driver.js'
 import { Lease, type LeaseContext } from './lease.js'
@@ -58,8 +58,8 @@ class RedisStore implements Store {
     driver: Driver,
     private readonly settings: RedisSettings,
   ) {
-    const connection = new Connection(driver, settings.timeout)
     const names = new Names(settings.prefix, driver.keyPrefix)
+    const connection = new Connection(driver, settings.timeout, names.keyOf(''))
     const tagIndex = new TagIndex(connection, names)
     this.connection = connection
     this.names = names
@@ -74,9 +74,9 @@ class RedisStore implements Store {
   }
 
   // There is no `getMany`: MGET cannot cross slots, and concurrent reads share a round trip to each node anyway.
-  async get(key: string): Promise<Uint8Array | undefined> {
+  get(key: string): Promise<Uint8Array | undefined> {
     const redisKey = this.names.keyOf(entrySuffix(key))
-    return ((await this.connection.send(redisKey, ['hget', redisKey, 'v'])) as Buffer | null) ?? undefined
+    return this.connection.send(redisKey, ['hget', redisKey, 'v']) as Promise<Buffer | undefined>
   }
 
   set(key: string, bytes: Uint8Array, options: StoreWriteOptions): Promise<void> {

@@ -1,12 +1,12 @@
 import { setBackgroundTimeout } from '../common/timers.js'
-import { noAnswer } from './deadline.js'
+import { noAnswer } from './deadlines.js'
 import type { Driver, Subscriber } from './driver.js'
 
 const FIRST_RETRY_MS = 5
 const LONGEST_RETRY_MS = 500
 const RETRY_GROWTH = 1.5
 
-export interface SubscriptionEvents {
+interface SubscriptionEvents {
   onMessage(message: string): void
   /** Messages arrive from now on. Any before may have been missed. */
   onListening(): void

@@ -21,6 +21,7 @@ export const clients = {
   ioredis: (port, options) => ioredis(new Redis({ host, port, retryStrategy: () => RETRY_MS, ...options })),
   'node-redis': (port, options) =>
     nodeRedis(createClient({ socket: { host, port, reconnectStrategy: RETRY_MS }, ...options })),
-  'ioredis cluster': (port) => ioredis(new Cluster([{ host, port }], { slotsRefreshTimeout: 60_000 })),
+  'ioredis cluster': (port, options) =>
+    ioredis(new Cluster([{ host, port }], { slotsRefreshTimeout: 60_000, ...options })),
   'node-redis cluster': (port) => nodeRedis(createCluster({ rootNodes: [{ socket: { host, port } }] })),
 }

@@ -137,7 +137,7 @@ withRedis(() => {
     ]
     holder.child.send('go')
     await eventually(() => holder.loads).toBe(1)
-    const leaseEnd = async () => Number(await client.hget(`${prefix}:#k:cold`, 'until'))
+    const leaseEnd = async () => Number(await client.hget(`${prefix}:#1:k:cold`, 'until'))
     const firstEnd = await leaseEnd()
     const loader = vi.fn(() => 'taken over')
     const waiting = cache.getWith('cold', loader)
@@ -226,7 +226,7 @@ withRedis(() => {
       const frozen = cluster.nodes[2]
       const onFrozen = await frozen.cli('--scan', '--pattern', `${prefix}*`)
       const expected = keys.map((key) =>
-        onFrozen.split('\n').includes(`${prefix}:#k:${key}`) ? 'loaded' : 'stored',
+        onFrozen.split('\n').includes(`${prefix}:#1:k:${key}`) ? 'loaded' : 'stored',
       )
       const readAll = () => Promise.all(keys.map((key) => cache.getWith(key, () => 'loaded')))
       frozen.freeze()

@@ -43,7 +43,7 @@ withRedis(() => {
 
   test('clearing one prefix leaves those that it starts or matches', async () => {
     const client = await connect('ioredis', server.port)
-    const prefixes = ['u', 'u*', 'u?', '[u]', 'u\\', 'us', 'u:', 'u:#k', 'u:%23k', 'u:#k:a']
+    const prefixes = ['u', 'u*', 'u?', '[u]', 'u\\', 'us', 'u:', 'u:#1:k', 'u:%231:k', 'u:#1:k:a']
     const stores = prefixes.map((prefix) => redisStore(client, { prefix, ...PATIENT }))
     for (const cleared of stores) {
       await Promise.all(stores.map((store) => store.set('a', Buffer.of(1), FOREVER)))
@@ -82,12 +82,12 @@ withRedis(() => {
     const [cache, brief] = [await join(), await join(undefined, { lease: 50 })]
     const client = await connect('ioredis', server.port)
     const listAgain = () =>
-      cache.insert('endless', 1, { tags: ['red'] }).then(() => client.zcard(`${prefix}:#t:red`))
+      cache.insert('endless', 1, { tags: ['red'] }).then(() => client.zcard(`${prefix}:#1:t:red`))
     await listAgain()
     await brief.getWith('brief', () => 1, { tags: ['red'], timeToLive: 1 })
     await eventually(listAgain).toBe(1)
     const ends = await Promise.all(
-      ['k:endless', 't:red'].map((name) => client.pexpiretime(`${prefix}:#${name}`)),
+      ['k:endless', 't:red'].map((name) => client.pexpiretime(`${prefix}:#1:${name}`)),
     )
     expect(ends[0]).toBeGreaterThan(Date.now())
     expect(ends[1]).toBeGreaterThan(ends[0])
@@ -129,28 +129,6 @@ withRedis(() => {
     const { join } = fleetOn('ioredis', server.port)
     const cache = await join((builder) => builder.store(far))
     expect([await cache.getWith('a', fail), await (await join()).get('a')]).toEqual(['far', 'far'])
-  })
-
-  test('opens the keys and messages of version 1', async () => {
-    const client = await connect('ioredis', server.port)
-    const { commands, message } = JSON.parse(
-      readFileSync(new URL('fixtures/keyspace-v1.json', import.meta.url)),
-    )
-    for (const [name, ...rest] of commands)
-      await client.call(
-        name,
-        ...rest.map((part) => (part.base64 ? Buffer.from(part.base64, 'base64') : part)),
-      )
-    const cache = open(client, { prefix: 'fixture' })
-    expect([await cache.get('ada'), await cache.get('bob')]).toEqual([
-      { born: new Date(0) },
-      { born: new Date(0) },
-    ])
-    await cache.invalidateTag('admins')
-    expect(await cache.get('ada')).toBeUndefined()
-    await client.del('fixture:#k:bob')
-    await client.publish('fixture:#changes', message)
-    await eventually(() => cache.get('bob')).toBeUndefined()
   })
 
   test('the example runs two instances on one Redis', async () => {

@@ -116,7 +116,7 @@ withRedis(() => {
       const { join, prefix, errors } = fleetOn(kind, server.port)
       const cache = await join()
       await cache.insert('a', 'old')
-      await server.cli('del', `${prefix}:#k:a`)
+      await server.cli('del', `${prefix}:#1:k:a`)
       expect(await cache.get('a')).toBe('old')
       await server.cli('client', 'kill', 'type', 'pubsub')
       await eventually(() => cache.get('a')).toBeUndefined()
@@ -130,7 +130,7 @@ withRedis(() => {
       const cache = await join()
       await cache.insert('a', 'old')
       relay.silenceAllButFirst()
-      await server.cli('del', `${prefix}:#k:a`)
+      await server.cli('del', `${prefix}:#1:k:a`)
       await eventually(() => cache.get('a')).toBeUndefined()
     })
 
@@ -156,6 +156,25 @@ withRedis(() => {
     // Redis answers in turn, so when this returns the reply is in the socket.
     execFileSync('redis-cli', ['-h', HOST, '-p', `${server.port}`, '-r', '2', '-i', '0.06', 'ping'])
     expect(await reply).toBeUndefined()
+  })
+
+  test('commands share one timer, and each keeps its own deadline', async () => {
+    const server = await ownServer()
+    const store = redisStore(await connect('ioredis', server.port), PATIENT)
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] })
+    onTestFinished(() => vi.useRealTimers())
+    for (const i of range(20)) await store.get(`${i}`)
+    expect(vi.getTimerCount()).toBe(1)
+    server.freeze()
+    const timedOut = []
+    const seen = []
+    for (const i of range(5)) {
+      await vi.advanceTimersByTimeAsync(25_000)
+      await settle()
+      if (i < 2) store.get('a').catch(({ name }) => timedOut.push(name))
+      seen.push(timedOut.length)
+    }
+    expect([seen, timedOut[0]]).toEqual([[0, 0, 0, 1, 2], 'TimeoutError'])
   })
 
   test('a claim that is granted after its deadline is given back', async () => {

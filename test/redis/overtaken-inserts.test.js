@@ -51,7 +51,7 @@ withRedis(() => {
     const failing = redisStore(client, { prefix, ...PATIENT })
     const cache = await interruptedBy(prefix, async () => {
       await expect(failing.set('a', Buffer.of(1), { timeToLive: 1000, tags: [] })).rejects.toThrow('cut off')
-      await eventually(() => client.hexists(`${prefix}:#k:a`, 'lease')).toBe(0)
+      await eventually(() => client.hexists(`${prefix}:#1:k:a`, 'lease')).toBe(0)
     })
     await cache.insert('a', 'new')
     expect(await (await join()).get('a')).toBeUndefined()

@@ -13,6 +13,7 @@ export const hasRedis = spawnSync('redis-server', ['--version']).status === 0
 
 const SLOTS = 16_384
 const MOST_STARTS = 5
+const MOST_POLLS = 1000
 const running = new Set()
 process.on('exit', () => {
   for (const child of running) child.kill('SIGKILL')
@@ -60,6 +61,14 @@ class Server {
     return stdout.trim()
   }
 
+  /** Repeats a command until its reply matches. */
+  async waitFor(pattern, ...command) {
+    for (let tries = 1; !pattern.test(await this.cli(...command)); tries++) {
+      if (tries === MOST_POLLS) throw new Error(`${command.join(' ')} never gave ${pattern}`)
+      await sleep(50)
+    }
+  }
+
   freeze() {
     this.#child.kill('SIGSTOP')
   }
@@ -96,16 +105,19 @@ export async function startServer(settingsFor = () => ({})) {
   }
 }
 
-/** Three masters. `bind` holds for the cluster bus too. */
+/** `bind` holds for the cluster bus too. No node is ever taken for dead, however busy the machine. */
+const clusterSettings = (busPort) => ({
+  'cluster-enabled': 'yes',
+  'cluster-port': busPort,
+  'cluster-announce-ip': HOST,
+  'cluster-node-timeout': 120_000,
+  'cluster-require-full-coverage': 'no',
+  'repl-diskless-sync-delay': 0,
+})
+
+/** Three masters. */
 export async function startCluster() {
-  const settingsFor = (busPort) => ({
-    'cluster-enabled': 'yes',
-    'cluster-port': busPort,
-    'cluster-announce-ip': HOST,
-    'cluster-node-timeout': 120_000,
-    'cluster-require-full-coverage': 'no',
-  })
-  const nodes = await Promise.all([1, 2, 3].map(() => startServer(settingsFor)))
+  const nodes = await Promise.all([1, 2, 3].map(() => startServer(clusterSettings)))
   const firstSlotOf = (at) => Math.floor((SLOTS * at) / nodes.length)
   for (const [at, node] of nodes.entries()) {
     await node.cli('cluster', 'set-config-epoch', at + 1)
@@ -115,9 +127,21 @@ export async function startCluster() {
     for (const other of nodes.slice(0, at))
       await node.cli('cluster', 'meet', HOST, other.port, other.sparePort)
   }
-  for (const node of nodes) {
-    while (!/cluster_state:ok\s+cluster_slots_assigned:16384/.test(await node.cli('cluster', 'info')))
-      await sleep(50)
-  }
+  for (const node of nodes)
+    await node.waitFor(/cluster_state:ok\s+cluster_slots_assigned:16384/, 'cluster', 'info')
   return { nodes, port: nodes[0].port, stop: () => Promise.all(nodes.map((node) => node.stop())) }
+}
+
+/** Adds a replica of `master` to the cluster's nodes, and gives it once it is in step and every node knows it. */
+export async function addReplica({ nodes }, master) {
+  const others = [...nodes]
+  const replica = await startServer(clusterSettings)
+  nodes.push(replica)
+  for (const node of others) await replica.cli('cluster', 'meet', HOST, node.port, node.sparePort)
+  await replica.waitFor(/^OK$/, 'cluster', 'replicate', await master.cli('cluster', 'myid'))
+  await replica.waitFor(/master_link_status:up/, 'info', 'replication')
+  await replica.waitFor(/cluster_slots_assigned:16384/, 'cluster', 'info')
+  const known = new RegExp(`^${await replica.cli('cluster', 'myid')} .* connected`, 'm')
+  for (const node of others) await node.waitFor(known, 'cluster', 'nodes')
+  return replica
 }

@@ -29,11 +29,11 @@ export async function connect(kind, port, options) {
 }
 
 /** Gives `join(configure)`, which adds a cache with a connection of its own to a new prefix. */
-export function fleetOn(kind, port, storeOptions) {
+export function fleetOn(kind, port, storeOptions, clientOptions) {
   const prefix = randomUUID()
   const errors = []
   async function join(configure = (builder) => builder, ownOptions = {}) {
-    const store = redisStore(await connect(kind, port), {
+    const store = redisStore(await connect(kind, port, clientOptions), {
       prefix,
       ...PATIENT,
       ...storeOptions,
