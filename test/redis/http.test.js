@@ -50,29 +50,29 @@ withRedis(() => {
     })
 
     test.each([
-      ['purge', (handler) => handler.purge(PAGE)],
-      ['purgeTag', (handler) => handler.purgeTag('list')],
-      ['clear', (handler) => handler.clear()],
+      ['invalidate', (handler) => handler.invalidate(PAGE)],
+      ['invalidateTag', (handler) => handler.invalidateTag('list')],
+      ['invalidateAll', (handler) => handler.invalidateAll()],
       ['a POST', (handler) => summary(handler(new Request(PAGE, { method: 'POST' })))],
-    ])("%s on one server reaches the other's local copy, and no other entry", async (_, purge) => {
+    ])("%s on one server reaches the other's local copy, and no other entry", async (_, change) => {
       const { server, instances, storages, errors } = await setUp(kind, cacheHandler)
       const get = (handler) => summary(handler(new Request(PAGE)))
       expect(await get(instances[0])).toBe('MISS body 1')
       await server.waitFor(/^1$/, 'hexists', await entryOf(server), 'v')
       expect(await get(instances[1])).toBe('HIT body 1')
       await storages[0].insert('mine', Buffer.of(1))
-      await purge(instances[0])
+      await change(instances[0])
       await eventually(() => get(instances[1])).toMatch(/^MISS body [23]$/)
       expect([await storages[1].get('mine'), errors]).toEqual([Buffer.of(1), []])
     })
 
-    test('with Redis killed, requests are served and a purge rejects', async () => {
+    test('with Redis killed, requests are served and an invalidation rejects', async () => {
       const { server, instances, storages } = await setUp(kind, cacheHandler)
       const get = () => summary(instances[0](new Request(PAGE)))
       await server.kill()
       await eventually(() => storages[0].stats().tiers.redis.errors).toBeGreaterThan(0)
       expect([await get(), await get()]).toEqual(['MISS body 1', 'HIT body 1'])
-      await expect(instances[0].purge(PAGE)).rejects.toThrow('did not take a change')
+      await expect(instances[0].invalidate(PAGE)).rejects.toThrow('did not take a change')
       expect(await get()).toBe('MISS body 2')
       await server.start()
       await eventually(() => storages[0].stats().tiers.redis.pendingInvalidations).toBe(0)
