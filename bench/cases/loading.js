@@ -4,6 +4,7 @@ import { serveTurns } from '../lib/harness.js'
 import { keyKinds } from '../lib/keys.js'
 
 const CAPACITY = 10_000
+const AT_ONCE = 100
 
 const [contender, outcome] = process.argv.slice(2)
 const keyOf = outcome === 'hit' ? keyKinds['short strings'](CAPACITY) : keyKinds['built strings']()
@@ -16,11 +17,16 @@ const getOrLoad = await loadingCaches[contender](CAPACITY, async (key) => {
 })
 
 let calls = 0
-serveTurns(CALLS, async () => {
-  for (let i = 0; i < CALLS; i++, calls++) {
-    const key = keyOf(outcome === 'hit' ? calls % CAPACITY : calls)
+async function call(count) {
+  for (let i = 0; i < count; i++) {
+    const key = keyOf(outcome === 'hit' ? calls++ % CAPACITY : calls++)
     if ((await getOrLoad(key)) !== key) throw new Error(`${contender} gave a wrong value`)
   }
+}
+
+const callers = outcome === 'overlapping misses' ? AT_ONCE : 1
+serveTurns(CALLS, async () => {
+  await Promise.all(Array.from({ length: callers }, () => call(CALLS / callers)))
   if (loads !== (outcome === 'hit' ? CAPACITY : calls))
     throw new Error(`${contender} loaded ${loads} times in ${calls} calls`)
 })

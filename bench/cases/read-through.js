@@ -3,6 +3,8 @@ import { caches } from '../lib/contenders.js'
 import { serveTurns } from '../lib/harness.js'
 import { keyKinds, uniformIds, zipfIds } from '../lib/keys.js'
 
+import { neighboursOf } from '../lib/neighbours.js'
+
 const REQUESTS = 1_000_000
 const TURN = REQUESTS / 4
 const patterns = {
@@ -17,9 +19,11 @@ const patterns = {
 }
 const features = { plain: {}, ttl: { ttl: 3_600_000 }, weigher: { weigh: () => 1 } }
 
-const [contender, pattern, kind, feature] = process.argv.slice(2)
+const [contender, pattern, kind, feature, company] = process.argv.slice(2)
 const { keys, capacity, ids, stride = 0 } = patterns[pattern]()
 const keyOf = keyKinds[kind](keys)
+const useNeighbours = company === 'crowded' ? await neighboursOf(contender) : undefined
+useNeighbours?.()
 const { get, set } = await caches[contender]({ capacity, ...features[feature] })
 
 function replay(from, to, offset) {
@@ -33,9 +37,13 @@ function replay(from, to, offset) {
 }
 
 let done = 0
-serveTurns(TURN, () => {
-  for (const end = done + TURN; done < end; done += 1000) {
-    const from = done % REQUESTS
-    replay(from, from + 1000, stride * Math.floor(done / REQUESTS))
-  }
-})
+serveTurns(
+  TURN,
+  () => {
+    for (const end = done + TURN; done < end; done += 1000) {
+      const from = done % REQUESTS
+      replay(from, from + 1000, stride * Math.floor(done / REQUESTS))
+    }
+  },
+  useNeighbours,
+)

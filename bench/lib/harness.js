@@ -19,10 +19,18 @@ export function runAlone(script, args) {
   return JSON.parse(output)
 }
 
+/** As `runAlone`, for each contender in turn and in each round. Gives each contender's results. */
+export function runInRounds(script, contenders, args, rounds) {
+  const results = contenders.map(() => [])
+  for (let round = 0; round < rounds; round++) {
+    for (const [at, name] of contenders.entries()) results[at].push(runAlone(script, [name, ...args]))
+  }
+  return results
+}
+
 /**
- * Gives the lower quartile of each contender's nanoseconds an operation.
- * Each runs `bench/<script>` in a process of its
- * own. They take short turns, one at a time, so that a slow spell of the machine hits them all alike.
+ * Gives the lower quartile of each contender's nanoseconds an operation. Each runs `bench/<script>` in a
+ * process of its own. They take short turns, one at a time, so that a slow spell of the machine hits them all alike.
  * Every round starts new processes, as V8 does not compile a program the same way twice.
  */
 export async function takeTurns(script, contenders, args, rounds) {
@@ -43,8 +51,7 @@ export async function takeTurns(script, contenders, args, rounds) {
       for (const child of children) child.kill()
     }
   }
-  // Noise only ever adds time, and some processes run at half speed throughout, so a median would jump about.
-  return results.map((times) => times.toSorted((a, b) => a - b)[times.length >> 2])
+  return results.map(lowerQuartile)
 }
 
 function nextMessage(child) {
@@ -59,8 +66,9 @@ function nextMessage(child) {
 }
 
 /** The contender's side of `takeTurns`: `turn` does `operations` operations each time it is called. */
-export function serveTurns(operations, turn) {
+export function serveTurns(operations, turn, beforeTurn) {
   process.on('message', async () => {
+    beforeTurn?.()
     const start = performance.now()
     await turn()
     process.send(((performance.now() - start) * 1e6) / operations)
@@ -79,6 +87,11 @@ export function retainedBytes() {
 
 export function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1]
+}
+
+/** Noise only ever adds time, and some processes run at half speed throughout, so a median would jump about. */
+export function lowerQuartile(times) {
+  return times.toSorted((a, b) => a - b)[times.length >> 2]
 }
 
 export function mean(values) {

@@ -4,7 +4,7 @@ import { printTable, takeTurns, times } from '../lib/harness.js'
 export async function loading({ rounds }) {
   const contenders = Object.keys(loadingCaches)
   const rows = []
-  for (const outcome of ['hit', 'miss']) {
+  for (const outcome of ['hit', 'miss', 'overlapping misses']) {
     const nanoseconds = await takeTurns('cases/loading.js', contenders, [outcome], rounds)
     rows.push([
       outcome,

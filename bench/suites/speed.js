@@ -9,10 +9,15 @@ const WORKLOADS = [
   ['all misses', 'built strings'],
 ]
 
-async function compare(title, contenders, workloads, rounds) {
+async function compare(title, contenders, workloads, rounds, company = 'alone') {
   const results = []
   for (const [pattern, kind, feature = 'plain'] of workloads) {
-    const nanoseconds = await takeTurns('cases/read-through.js', contenders, [pattern, kind, feature], rounds)
+    const nanoseconds = await takeTurns(
+      'cases/read-through.js',
+      contenders,
+      [pattern, kind, feature, company],
+      rounds,
+    )
     const name = [pattern, kind, ...(feature === 'plain' ? [] : [feature])].join(', ')
     results.push({ name, nanoseconds, ratio: Math.min(...nanoseconds.slice(1)) / nanoseconds[0] })
   }
@@ -31,6 +36,11 @@ async function compare(title, contenders, workloads, rounds) {
 
 export function speed({ rounds }) {
   return compare('Read-through, nanoseconds a request', Object.keys(caches), WORKLOADS, rounds)
+}
+
+export function crowded({ rounds }) {
+  const title = 'Read-through beside six other kinds of cache, nanoseconds a request'
+  return compare(title, Object.keys(caches), WORKLOADS, rounds, 'crowded')
 }
 
 export function longKeys({ rounds }) {
