@@ -35,6 +35,13 @@ export function hashString(text: string, seed: number): number {
   return mix(hash)
 }
 
+/** Takes the characters from `start` to `end` into a hash one by one, so that it can be done in parts. */
+export function hashCharacters(hash: number, text: string, start: number, end: number, seed: number): number {
+  let next = hash
+  for (let at = start; at < end; at++) next = absorb(next, 0, text.charCodeAt(at), seed)
+  return next
+}
+
 export const SAMPLE_LENGTH = 8
 
 /** Hashes a string's length and the `SAMPLE_LENGTH` characters before `end`. */

@@ -3,8 +3,9 @@ import { NO_SLOT, type Slot } from '../common/slot.js'
 import { HashTable } from './hash-table.js'
 import { HotStrings, MOST_SLOTS_WITH_HOT_STRINGS } from './hot-strings.js'
 import { IdentityHashes, isIdentityKey } from './identity-hashes.js'
+import { LongStringHashes } from './long-string-hashes.js'
+import { LONGEST_SHORT_KEY, ShortStringHashes } from './short-string-hashes.js'
 import type { Slots } from './slots.js'
-import { LONGEST_SHORT_KEY, StringHashes } from './string-hashes.js'
 
 /** Finds the slot of a key of any type. Keys compare as in a `Map`. */
 export class KeyIndex {
@@ -14,7 +15,8 @@ export class KeyIndex {
   private readonly table: HashTable
   private readonly isFrugal: boolean
   private readonly seed = randomSeed()
-  private readonly strings = new StringHashes(this.seed)
+  private readonly shortStrings = new ShortStringHashes(this.seed)
+  private readonly longStrings = new LongStringHashes(this.seed)
   private hotStrings: HotStrings | undefined = undefined
   private identities: IdentityHashes | undefined = undefined
   /** The string that `lastHash` belongs to, while it is known to be absent: its insert need not hash again. */
@@ -57,7 +59,10 @@ export class KeyIndex {
   /** As `find`, and leaves the hash of an absent key in `lastHash`. */
   findForWrite(key: unknown): Slot {
     if (typeof key === 'string') {
-      return this.missedKey !== undefined && key === this.missedKey ? NO_SLOT : this.findString(key)
+      const slot = this.missedKey !== undefined && key === this.missedKey ? NO_SLOT : this.findString(key)
+      if (slot === NO_SLOT && key.length <= LONGEST_SHORT_KEY)
+        this.lastHash = this.shortStrings.admit(key, this.lastHash)
+      return slot
     }
     this.missedKey = undefined
     if (typeof key === 'number' && (key | 0) === key) {
@@ -73,8 +78,8 @@ export class KeyIndex {
     const collisions = this.table.add(hash, slot)
     if (typeof key === 'string') {
       if (key.length <= LONGEST_SHORT_KEY) return
-      if (collisions === 0) this.strings.onCleanAdd(key)
-      else this.strings.onCollision(key, this.slots.keyAt(this.table.collider), collisions)
+      if (collisions === 0) this.longStrings.onCleanAdd(key)
+      else this.longStrings.onCollision(key, this.slots.keyAt(this.table.collider), collisions)
     } else if (this.identities !== undefined && isIdentityKey(key)) {
       this.identities.onAdd(key, hash)
     }
@@ -102,12 +107,12 @@ export class KeyIndex {
 
   private findString(key: string): Slot {
     if (key.length > LONGEST_SHORT_KEY) return this.hotStrings?.find(key) ?? this.findLongerString(key)
-    const hash = hashString(key, this.seed)
+    const hash = this.shortStrings.hashOfKnown(key)
     return this.table.findString(hash, key) || this.rememberMiss(key, hash)
   }
 
   private findLongerString(key: string): Slot {
-    const hash = this.strings.hashOf(key)
+    const hash = this.longStrings.hashOf(key)
     const slot = this.table.findString(hash, key) || this.findUnderFormerHash(key, hash)
     if (slot === NO_SLOT) return this.rememberMiss(key, hash)
     if (!this.isFrugal && this.slots.capacity <= MOST_SLOTS_WITH_HOT_STRINGS) {
@@ -125,8 +130,8 @@ export class KeyIndex {
 
   /** Finds a key that was added before its length's way of hashing changed, and gives it its present hash. */
   private findUnderFormerHash(key: string, hash: number): Slot {
-    for (let stage = this.strings.stageOf(key) - 1; stage >= 0; stage--) {
-      const slot = this.table.findString(this.strings.hashAtStage(key, stage), key)
+    for (let stage = this.longStrings.stageOf(key) - 1; stage >= 0; stage--) {
+      const slot = this.table.findString(this.longStrings.hashAtStage(key, stage), key)
       if (slot === NO_SLOT) continue
       this.table.remove(this.slots.hashOf(slot), slot)
       this.slots.setHash(slot, hash)

@@ -75,6 +75,30 @@ test('strings that share most of their characters stay apart, through every chan
   )
 })
 
+test('short strings stay apart and stay found as their common prefix shrinks', () => {
+  // Most keys are the model with a late character changed, so a prefix is cut back in many steps.
+  const key = fc
+    .tuple(fc.constantFrom(0, 1, 7, 12), fc.nat(11), fc.nat(11), fc.constantFrom('0', '1', '\ud800', '\0'))
+    .map(([length, a, b, odd]) => {
+      const at = Math.max(a, b)
+      return `${'user:0000000'.slice(0, at)}${odd}${'user:0000000'.slice(at + 1)}`.slice(0, length)
+    })
+  fc.assert(
+    fc.property(fc.array(fc.tuple(fc.nat(3), key, key), { minLength: 50, maxLength: 200 }), (steps) => {
+      const cache = Cache.builder().build()
+      const map = new Map()
+      for (const [index, [action, read, written]] of steps.entries()) {
+        expect(cache.get(read)).toBe(map.get(read))
+        if (action === 0) expect(cache.remove(written) !== undefined).toBe(map.delete(written))
+        const key = action === 1 ? read : written
+        if (action > 0) map.set(key, index) && cache.insert(key, index)
+      }
+      expect(new Map(cache)).toEqual(map)
+    }),
+    { seed: 1, numRuns: 100 },
+  )
+})
+
 function longestRun(cache) {
   let longest = 0
   let run = 0
@@ -91,6 +115,8 @@ test.each([
   ['multiples of 2^16', (id) => id << 16],
   ['doubles that differ in one half', (id) => id * 2 ** 40],
   ['bigints that differ in their high digits', (id) => BigInt(id) << 128n],
+  ['short keys that differ only at the start', (id) => `${id.toString(36).padStart(3, '0')}:user`],
+  ['short keys with a prefix', (id) => `user:${id}`],
   ['an id before a constant ending', (id) => `${String(id).padStart(8, '0')}/details/overview.json`],
   ['ids in two places', (id) => `${id % 100}/details/overview/${Math.floor(id / 100)}/details.json`],
   ['collisions of the 31-multiplier hash', (id) => bits(id, 'Aa', 'BB')],

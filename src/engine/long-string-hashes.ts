@@ -10,8 +10,6 @@
  */
 import { hashLongString, hashSample, hashString, SAMPLE_LENGTH } from '../common/hash.js'
 
-/** Up to this length, a full hash costs little more than a sample. */
-export const LONGEST_SHORT_KEY = 12
 /** A call into the addon costs as much as hashing about this many characters in JavaScript. */
 const SHORTEST_LONG_KEY = 200
 
@@ -25,8 +23,8 @@ const FULL_FOR_LONG_KEYS = 1
 const COLLISION_DEBT = 128
 const RUINOUS_DEBT = 4 * COLLISION_DEBT
 
-/** Hashes strings that are longer than `LONGEST_SHORT_KEY`. */
-export class StringHashes {
+/** Hashes strings that are too long for `ShortStringHashes`. */
+export class LongStringHashes {
   private readonly seed: number
   // For each length; all long keys share the last place.
   private readonly stages = new Uint8Array(SHORTEST_LONG_KEY + 1)
