@@ -9,51 +9,63 @@ export type Loader<K, V> = (key: K, context: LoadContext) => V | PromiseLike<V>
 
 export type SyncLoader<K, V> = (key: K, context: LoadContext) => V
 
-/** One run of a loader. Its signal is made only when asked for, as that costs more than all the rest. */
-export class Attempt implements LoadContext {
+/** What lies behind a loader's context. */
+class Context {
+  signal: AbortSignal | undefined = undefined
   #controller: AbortController | undefined
+
+  /** Static, so that a loader sees nothing but `signal`. */
+  static controllerOf(context: Context): AbortController {
+    if (context.#controller === undefined) {
+      context.#controller = new AbortController()
+      context.signal = context.#controller.signal
+    }
+    return context.#controller
+  }
+}
+
+/**
+ * A signal costs more than all the rest of a load, so it is made when it is first looked at. It has to be an
+ * own property, for `fetch(url, { ...context })`, and a proxy is made far faster than an own getter is.
+ */
+const SIGNAL_ON_DEMAND: ProxyHandler<Context> = {
+  get(context, name) {
+    if (name === 'signal') Context.controllerOf(context)
+    return Reflect.get(context, name)
+  },
+  getOwnPropertyDescriptor(context, name) {
+    if (name === 'signal') Context.controllerOf(context)
+    return Reflect.getOwnPropertyDescriptor(context, name)
+  },
+}
+
+/** One run of a loader. */
+export class Attempt {
+  private readonly state = new Context()
+  readonly context = new Proxy(this.state, SIGNAL_ON_DEMAND) as LoadContext
   /** The loads that still want the outcome: one, or more for a bulk loader. */
-  #wanted = 0
-  #isReported = false
+  private wanted = 0
+  private isReported = false
 
-  declare readonly signal: AbortSignal
-
-  // An own property, so that `fetch(url, { ...context })` passes the signal on.
-  static readonly #signalProperty: PropertyDescriptor = {
-    enumerable: true,
-    get(this: Attempt): AbortSignal {
-      this.#controller ??= new AbortController()
-      return this.#controller.signal
-    },
-  }
-
-  constructor() {
-    Object.defineProperty(this, 'signal', Attempt.#signalProperty)
-  }
-
-  // These are static so that a loader, which is given the attempt, sees nothing but `signal`.
-
-  static want(attempt: Attempt): void {
-    attempt.#wanted++
+  want(): void {
+    this.wanted++
   }
 
   /** One load no longer wants the outcome. With the last, the signal aborts. */
-  static giveUp(attempt: Attempt, reason: unknown): void {
-    if (--attempt.#wanted > 0) return
-    attempt.#controller ??= new AbortController()
-    attempt.#controller.abort(reason)
+  giveUp(reason: unknown): void {
+    if (--this.wanted === 0) Context.controllerOf(this.state).abort(reason)
   }
 
   /** Notes that its failure is being reported, and tells whether it was not before. */
-  static markReported(attempt: Attempt): boolean {
-    const wasReported = attempt.#isReported
-    attempt.#isReported = true
+  markReported(): boolean {
+    const wasReported = this.isReported
+    this.isReported = true
     return !wasReported
   }
 
   /** Whether no load wants the outcome, and an error is more than the echo of the abort that followed. */
-  static isUnwantedNews(attempt: Attempt, error: unknown): boolean {
-    const signal = attempt.#controller?.signal
+  isUnwantedNews(error: unknown): boolean {
+    const signal = this.state.signal
     if (!signal?.aborted) return false
     // Node's own functions wrap the reason.
     return error !== signal.reason && !(error instanceof Error && error.cause === signal.reason)

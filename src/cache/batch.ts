@@ -48,7 +48,7 @@ export class Batch<K, V> {
   }
 
   private async fetch(loader: BulkLoader<K, V>): Promise<Map<Id, V | undefined>> {
-    const result = await loader([...this.keys.values()], this.attempt)
+    const result = await loader([...this.keys.values()], this.attempt.context)
     if (typeof result?.get !== 'function' || typeof result[Symbol.iterator] !== 'function') {
       throw wrongType("the result of getAllWith's loader", result, 'a Map from keys to values')
     }

@@ -26,41 +26,50 @@ export interface Flight<K, V> {
  * write or an invalidation detaches it, as its result may then be older than what the caller knows.
  */
 export class Flights<K, V, F extends Flight<K, V>> {
-  private readonly owners = new Map<Id, F>()
+  /** One flight is kept out of the map, which would allocate a new table each time that it emptied. */
+  private lone: F | undefined = undefined
+  private readonly others = new Map<Id, F>()
 
   get size(): number {
-    return this.owners.size
+    return this.others.size + (this.lone === undefined ? 0 : 1)
   }
 
   ownerOf(id: Id): F | undefined {
-    return this.owners.size === 0 ? undefined : this.owners.get(id)
+    if (this.isLone(id)) return this.lone
+    return this.others.size === 0 ? undefined : this.others.get(id)
   }
 
   /** Makes a flight its key's owner, in place of any other. */
   add(flight: F): void {
-    if (this.owners.size >= MOST_FLIGHTS) {
+    if (this.size === 0 || this.isLone(flight.id)) {
+      this.lone = flight
+    } else if (this.size < MOST_FLIGHTS) {
+      this.others.set(flight.id, flight)
+    } else {
       throw new RangeError(
         `A cache runs at most ${MOST_FLIGHTS} loads at once; set loadTimeout to end those that hang`,
       )
     }
-    this.owners.set(flight.id, flight)
   }
 
   /** Ends a flight, and tells whether it may still store. */
   release(flight: Flight<K, V>): boolean {
-    const owner = this.owners.get(flight.id)
-    if (owner === flight) return this.owners.delete(flight.id)
-    if (owner?.elder !== flight) return false
-    owner.elder = undefined
+    const owner = flight === this.lone ? this.lone : this.ownerOf(flight.id)
+    if (owner === undefined || (owner !== flight && owner.elder !== flight)) return false
+    if (owner !== flight) owner.elder = undefined
+    else if (owner === this.lone) this.lone = undefined
+    else this.others.delete(flight.id)
     return true
   }
 
   detach(id: Id): void {
-    if (this.owners.size > 0) this.owners.delete(id)
+    if (this.isLone(id)) this.lone = undefined
+    else if (this.others.size > 0) this.others.delete(id)
   }
 
   detachAll(): void {
-    this.owners.clear()
+    this.lone = undefined
+    this.others.clear()
   }
 
   /** Returns the keys whose flights had the tag. */
@@ -80,10 +89,15 @@ export class Flights<K, V, F extends Flight<K, V>> {
     }
   }
 
-  private *all(): Generator<Flight<K, V>> {
-    for (const owner of this.owners.values()) {
-      if (owner.elder !== undefined) yield owner.elder
-      yield owner
-    }
+  /** Compares as a `Map` does. */
+  private isLone(id: Id): boolean {
+    return (
+      this.lone !== undefined && (this.lone.id === id || (Number.isNaN(id) && Number.isNaN(this.lone.id)))
+    )
+  }
+
+  private all(): Flight<K, V>[] {
+    const owners = this.lone === undefined ? [...this.others.values()] : [this.lone, ...this.others.values()]
+    return owners.flatMap((owner) => (owner.elder === undefined ? owner : [owner.elder, owner]))
   }
 }

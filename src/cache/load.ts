@@ -43,7 +43,7 @@ export class Load<K, V> implements Flight<K, V> {
   predicates: EntryPredicate<K, V>[] | undefined = undefined
   /** For a refresh, the value that it is to replace. An invalidation of that one reaches the load too. */
   replaces: V | undefined = undefined
-  readonly waiters = new Set<Waiter<K, V>>()
+
   /** The run of a loader whose outcome counts. Absent once the load is over. */
   attempt: Attempt | undefined = undefined
   startTime = 0
@@ -51,12 +51,33 @@ export class Load<K, V> implements Flight<K, V> {
   isCalling = false
   failures = 0
   cancelTimeout: (() => void) | undefined = undefined
+  /** The calls that came after the starter. Most loads have none, and are spared the set. */
+  joiners: Set<Waiter<K, V>> | undefined = undefined
 
   constructor(
     readonly id: Id,
     readonly key: K,
     public tags: readonly string[] | undefined,
+    /** The call that started the load, for as long as it waits. */
+    public starter: Waiter<K, V> | undefined,
   ) {}
+
+  /** The call that has waited longest, if any still waits. */
+  get firstWaiter(): Waiter<K, V> | undefined {
+    return this.starter ?? this.joiners?.values().next().value
+  }
+
+  /** A list of the calls that wait now, the longest first. */
+  waiters(): Waiter<K, V>[] {
+    const joiners = this.joiners ?? []
+    return this.starter === undefined ? [...joiners] : [this.starter, ...joiners]
+  }
+
+  /** Gives a value to all that wait. */
+  resolve(value: V): void {
+    if (this.starter !== undefined) this.dismiss(this.starter).resolve(value)
+    if (this.joiners !== undefined) for (const joiner of this.joiners) this.dismiss(joiner).resolve(value)
+  }
 
   /** Takes in a later caller's tags. Refuses if an invalidation before that call may have been meant for this load. */
   admit(tags: readonly string[] | undefined): boolean {
@@ -69,7 +90,8 @@ export class Load<K, V> implements Flight<K, V> {
 
   /** Takes a waiter off the load, to be settled. */
   dismiss(waiter: Waiter<K, V>): Waiter<K, V> {
-    this.waiters.delete(waiter)
+    if (waiter === this.starter) this.starter = undefined
+    else this.joiners?.delete(waiter)
     waiter.stopWatching?.()
     return waiter
   }

@@ -69,14 +69,16 @@ export class Loads<K, V> {
       if (running?.admit(options?.tags)) {
         this.coalesced++
         waiter.context = new AsyncResource('cezve.load')
-        this.addWaiter(running, waiter)
+        running.joiners ??= new Set()
+        running.joiners.add(waiter)
+        this.watchSignal(running, waiter)
       } else {
-        const load = new Load<K, V>(id, key, options?.tags)
+        const load = new Load<K, V>(id, key, options?.tags, waiter)
         // A caller with new tags may have come after one of them was invalidated, which the running load never heard.
         if (running !== undefined && uniteTags(running.tags, load.tags) === running.tags)
           load.elder = running.elder ?? running
         this.flights.add(load)
-        this.addWaiter(load, waiter)
+        this.watchSignal(load, waiter)
         this.run(load, waiter, attempt ?? new Attempt())
       }
     })
@@ -94,7 +96,7 @@ export class Loads<K, V> {
     onUnstorable: SyncFallback<K, V>,
   ): V {
     this.runningLoadOf(id)
-    const load = new Load<K, V>(id, key, options?.tags)
+    const load = new Load<K, V>(id, key, options?.tags, undefined)
     this.flights.add(load)
     try {
       const value = this.call(load, loader, new Attempt())
@@ -119,13 +121,12 @@ export class Loads<K, V> {
     return load
   }
 
-  private addWaiter(load: Load<K, V>, waiter: Waiter<K, V>): void {
-    load.waiters.add(waiter)
+  private watchSignal(load: Load<K, V>, waiter: Waiter<K, V>): void {
     const signal = waiter.options?.signal
     if (signal === undefined) return
     waiter.stopWatching = watchAbort(signal, () => {
       load.dismiss(waiter).reject(signal.reason)
-      if (load.waiters.size === 0) this.abandon(load, signal.reason)
+      if (load.firstWaiter === undefined) this.abandon(load, signal.reason)
     })
   }
 
@@ -135,12 +136,12 @@ export class Loads<K, V> {
     attempt: Attempt,
   ): Result {
     this.started++
-    Attempt.want(attempt)
+    attempt.want()
     load.attempt = attempt
     load.startTime = performance.now()
     load.isCalling = true
     try {
-      return loader(load.key, attempt)
+      return loader(load.key, attempt.context)
     } finally {
       load.isCalling = false
     }
@@ -166,8 +167,8 @@ export class Loads<K, V> {
       const error = timedOut(load.key, timeout)
       this.failed++
       this.end(load)
-      this.fail(load, [...load.waiters], error, attempt)
-      Attempt.giveUp(attempt, error)
+      this.fail(load, load.waiters(), error, attempt)
+      attempt.giveUp(error)
     }, timeout)
   }
 
@@ -183,19 +184,17 @@ export class Loads<K, V> {
     } catch (error) {
       this.failed++
       this.end(load)
-      for (const waiter of load.waiters) load.dismiss(waiter).reject(error)
+      for (const waiter of load.waiters()) load.dismiss(waiter).reject(error)
+      return
     }
-    for (const waiter of load.waiters) {
-      waiter.stopWatching?.()
-      waiter.resolve(value)
-    }
+    load.resolve(value)
   }
 
   private onNothing(load: Load<K, V>, leader: Waiter<K, V>): void {
     const error = leader.mode.acceptsNothing ? undefined : nothingLoaded(load.key)
     const wasOwner = this.flights.ownerOf(load.id) === load
     if (error !== undefined) this.failed++
-    for (const waiter of load.waiters) {
+    for (const waiter of load.waiters()) {
       if (waiter.mode.acceptsNothing) load.dismiss(waiter).resolve(undefined)
       else if (error !== undefined) load.dismiss(waiter).reject(error)
     }
@@ -205,17 +204,16 @@ export class Loads<K, V> {
 
   private onFailure(load: Load<K, V>, attempt: Attempt, leader: Waiter<K, V>, error: unknown): void {
     if (load.attempt !== attempt) {
-      if (Attempt.isUnwantedNews(attempt, error)) this.reportUnheard(attempt, error, load.key)
+      if (attempt.isUnwantedNews(error)) this.reportUnheard(attempt, error, load.key)
       return
     }
     this.endAttempt(load)
     this.failed++
     const isLast = ++load.failures === MOST_FAILURES
-    const failing = [...load.waiters].filter(
-      (waiter) => isLast || waiter === leader || waiter.mode.sharesFailure,
-    )
+    const waiters = load.waiters()
+    const failing = waiters.filter((waiter) => isLast || waiter === leader || waiter.mode.sharesFailure)
     // A retry from `onError` must not join a load that nobody is left to take over.
-    if (failing.length === load.waiters.size) this.end(load)
+    if (failing.length === waiters.length) this.end(load)
     this.fail(load, failing, error, attempt)
     this.handOver(load)
   }
@@ -234,12 +232,12 @@ export class Loads<K, V> {
   }
 
   private reportUnheard(attempt: Attempt, error: unknown, key: K): void {
-    if (Attempt.markReported(attempt)) this.report(error, 'loader', key)
+    if (attempt.markReported()) this.report(error, 'loader', key)
   }
 
   /** Lets the longest waiter run its own loader, or ends the load if none is left. */
   private handOver(load: Load<K, V>): void {
-    const [next] = load.waiters
+    const next = load.firstWaiter
     if (next === undefined) this.end(load)
     else (next.context as AsyncResource).runInAsyncScope(this.run, this, load, next, new Attempt())
   }
@@ -247,7 +245,7 @@ export class Loads<K, V> {
   private abandon(load: Load<K, V>, reason: unknown): void {
     const attempt = load.attempt
     this.end(load)
-    if (attempt !== undefined) Attempt.giveUp(attempt, reason)
+    if (attempt !== undefined) attempt.giveUp(reason)
   }
 
   private store(load: Load<K, V>, value: V, options: WriteOptions | undefined): void {

@@ -57,7 +57,7 @@ export class SharedLoads<V> {
   /** Any thread may have overtaken the running load. A condemned shard cannot say that none has. */
   private mayJoin(key: string): boolean {
     const attempt = this.local.flights.ownerOf(key)?.attempt
-    const claim = attempt && this.claims.get(attempt)
+    const claim = attempt && this.claims.get(attempt.context)
     return claim?.place.shard.locked((table) => claim.isCurrent(table)) ?? false
   }
 

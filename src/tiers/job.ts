@@ -32,7 +32,7 @@ export class Job<V> {
     private readonly ownTags: readonly string[] | undefined,
   ) {
     const owner = loads.flights.ownerOf(key)
-    this.load = owner?.attempt === context ? owner : undefined
+    this.load = owner?.attempt?.context === context ? owner : undefined
   }
 
   /** Whether no write, invalidation, abort or timeout has reached the key since the load began. */
