@@ -7,7 +7,7 @@ const OPERATIONS = 300
 
 const [count, parent, operation] = process.argv.slice(2)
 const start = performance.now()
-const disk = await DiskCache.open(join(parent, count), { maxEntries: Number(count) })
+const disk = await DiskCache.open(join(parent, count), { maxCapacity: Number(count) })
 const openTime = performance.now() - start
 const insert = (key) => disk.insert(key, key.padEnd(1000))
 

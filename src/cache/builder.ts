@@ -1,5 +1,5 @@
 import { type Duration, parseDuration, parsePositiveDuration } from '../common/duration.js'
-import { checkFunction, checkOptions, wrongNumber, wrongType } from '../common/errors.js'
+import { checkFunction, checkOptions, checkWholeNumber, wrongNumber, wrongType } from '../common/errors.js'
 import type { Size } from '../common/size.js'
 import { MOST_ENTRIES } from '../engine/sizing.js'
 import type { EvictionListener, ExpiryHooks, Primitive, Weigher } from '../engine/types.js'
@@ -48,9 +48,7 @@ export class CacheBuilder<K, V> {
 
   /** Makes room for this many entries at the start and keeps it, so that the cache need not grow until then. */
   initialCapacity(entries: number): this {
-    if (!Number.isInteger(entries) || entries < 0 || entries > MOST_ENTRIES) {
-      throw wrongNumber('initialCapacity', entries, `a whole number from 0 to ${MOST_ENTRIES}`)
-    }
+    checkWholeNumber('initialCapacity', entries, 0, MOST_ENTRIES)
     return this.#with({ initialCapacity: entries })
   }
 

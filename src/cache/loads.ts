@@ -18,7 +18,7 @@ import {
 import type { CheckedLoadOptions } from './options.js'
 
 /** After this many failures in a row, those still waiting share the last, so that an outage ends quickly. */
-const MOST_FAILURES = 3
+export const MOST_FAILURES = 3
 
 /** Where loaded values go. */
 export interface LoadTarget<K, V> {
@@ -31,6 +31,9 @@ export interface LoadTarget<K, V> {
   /** The old value that may stand in for a failed load. */
   staleValueOf?(id: Id): V | undefined
 }
+
+/** For loaders that store their own results. */
+export const NO_TARGET = { put: (): void => {}, matches: (): boolean => false }
 
 /** The coalescing table: one load a key, however many callers wait. */
 export class Loads<K, V> {

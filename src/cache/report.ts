@@ -3,13 +3,16 @@ import { isThenable } from '../common/values.js'
 import type { ErrorContext, ErrorReporter } from '../engine/types.js'
 
 /** Hears of failures that have no caller to reject. */
-export type ErrorHandler<K> = (error: unknown, context: ErrorContext<K>) => unknown
+export type ErrorHandler<K, Source = ErrorContext<K>['source']> = (
+  error: unknown,
+  context: ErrorContext<K, Source>,
+) => unknown
 
 /** Makes the function through which a cache reports such failures. It never throws. */
-export function createReporter<K>(
+export function createReporter<K, Source extends string = ErrorContext<K>['source']>(
   name: string | undefined,
-  onError: ErrorHandler<K> | undefined,
-): ErrorReporter<K> {
+  onError: ErrorHandler<K, Source> | undefined,
+): ErrorReporter<K, Source> {
   let isReporting = false
   const warnOfHandler = (error: unknown): void => warnOfFailure(name, 'onError handler', error)
   return (error, source, key) => {

@@ -31,6 +31,16 @@ export function wrongNumber(option: string, value: unknown, accepted: string): E
   return typeof value === 'number' ? new RangeError(error.message) : error
 }
 
+export function checkWholeNumber(option: string, value: number, least: number, most: number): void {
+  if (Number.isInteger(value) && value >= least && value <= most) return
+  throw wrongNumber(option, value, `a whole number from ${least} to ${most}`)
+}
+
+export function checkBoolean(option: string, value: unknown): boolean {
+  if (typeof value !== 'boolean') throw wrongType(option, value, 'true or false')
+  return value
+}
+
 export function checkFunction<F>(option: string, value: F): F {
   if (typeof value !== 'function') throw wrongType(option, value, 'a function')
   return value

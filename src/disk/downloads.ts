@@ -1,6 +1,6 @@
 import { watchAbort } from '../cache/abort-watch.js'
 import type { Duration } from '../common/duration.js'
-import { checkOptions, describe, wrongNumber, wrongType } from '../common/errors.js'
+import { checkOptions, checkWholeNumber, describe, wrongType } from '../common/errors.js'
 import { type Checksum, hashOf, parseChecksum, wrongChecksum } from './checksum.js'
 import { isLoss } from './content.js'
 import { checkDisk, type DiskCache, type DiskLoadOptions } from './disk-cache.js'
@@ -65,9 +65,7 @@ export async function ensureDownloads<Name extends string>(
   const { maxSize } = checkDisk(disk).policy()
   const settings = checkTransferOptions(options, maxSize)
   const { concurrency = 4, group = 'downloads', timeToLive } = options
-  if (!Number.isInteger(concurrency) || concurrency < 1 || concurrency > MOST_CONCURRENCY) {
-    throw wrongNumber('concurrency', concurrency, `a whole number from 1 to ${MOST_CONCURRENCY}`)
-  }
+  checkWholeNumber('concurrency', concurrency, 1, MOST_CONCURRENCY)
   checkDescription({ group, timeToLive })
   const wanted = checkFiles(files)
   const fitting = { ...settings, maxSize: Math.min(settings.maxSize, maxSize) }

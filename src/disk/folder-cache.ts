@@ -2,7 +2,7 @@ import { access, constants, mkdir } from 'node:fs/promises'
 import { setImmediate } from 'node:timers'
 import type { LoadContext } from '../cache/attempt.js'
 import { GET_WITH, waitsForItself } from '../cache/load.js'
-import { Loads } from '../cache/loads.js'
+import { Loads, NO_TARGET } from '../cache/loads.js'
 import { createReporter } from '../cache/report.js'
 import { checkFunction, checkOptions, describe, wrongType } from '../common/errors.js'
 import { isObject } from '../common/values.js'
@@ -54,7 +54,7 @@ export class FolderCache {
     this.#written = layers.find((layer) => layer.writable)
     this.#validation = checkValidation(validation)
     this.#report = createReporter(layers[0].folder, onError)
-    this.#loads = new Loads({ put: () => {}, matches: () => false }, limits.loadTimeout, this.#report)
+    this.#loads = new Loads(NO_TARGET, limits.loadTimeout, this.#report)
   }
 
   /** Opens one layer, or several in the order of search, and prunes the one that is written. */

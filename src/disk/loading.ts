@@ -2,7 +2,7 @@ import { renameSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Loader } from '../cache/attempt.js'
 import { GET_WITH, waitsForItself } from '../cache/load.js'
-import { Loads } from '../cache/loads.js'
+import { Loads, NO_TARGET } from '../cache/loads.js'
 import type { Duration } from '../common/duration.js'
 import { checkOptions, wrongType } from '../common/errors.js'
 import type { ErrorReporter } from '../engine/types.js'
@@ -51,7 +51,7 @@ export class DiskLoads {
     report: ErrorReporter<string>,
   ) {
     // A load stores its own value, as it must do so before it gives up its claim.
-    this.loads = new Loads({ put: () => {}, matches: () => false }, shelf.limits.loadTimeout, report)
+    this.loads = new Loads(NO_TARGET, shelf.limits.loadTimeout, report)
   }
 
   async getWith(

@@ -1,7 +1,14 @@
 import { checkLoadOptions, type InsertOptions } from '../cache/options.js'
 import type { ErrorHandler } from '../cache/report.js'
 import { type Duration, parsePositiveDuration } from '../common/duration.js'
-import { checkFunction, checkOptions, wrongNumber, wrongType } from '../common/errors.js'
+import {
+  checkBoolean,
+  checkFunction,
+  checkOptions,
+  checkWholeNumber,
+  wrongNumber,
+  wrongType,
+} from '../common/errors.js'
 import { parseSize, type Size } from '../common/size.js'
 import { safeFileName } from './file-name.js'
 
@@ -71,9 +78,7 @@ const LONGEST_METADATA = 262_144
 
 export function checkLimits(options: DiskCacheOptions): Limits {
   const { maxSize = '1 GiB', maxAge = '7d', maxCapacity = 1_000_000, clock = () => Date.now() } = options
-  if (!Number.isInteger(maxCapacity) || maxCapacity < 1 || maxCapacity > MOST_ENTRIES) {
-    throw wrongNumber('maxCapacity', maxCapacity, `a whole number from 1 to ${MOST_ENTRIES}`)
-  }
+  checkWholeNumber('maxCapacity', maxCapacity, 1, MOST_ENTRIES)
   checkFunction('clock', clock)
   const { loadTimeout = Number.POSITIVE_INFINITY, onError } = options
   const timeout = parsePositiveDuration('loadTimeout', loadTimeout)
@@ -98,8 +103,7 @@ export function checkText(subject: string, text: unknown): string {
 }
 
 export function checkFlag(option: string, flag: unknown): boolean {
-  if (flag !== undefined && typeof flag !== 'boolean') throw wrongType(option, flag, 'true or false')
-  return flag === true
+  return flag !== undefined && checkBoolean(option, flag)
 }
 
 /** Also throws the signal's reason, if it has aborted already. */

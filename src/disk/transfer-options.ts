@@ -1,5 +1,5 @@
 import { type Duration, parseDuration, parsePositiveDuration } from '../common/duration.js'
-import { checkFunction, wrongNumber, wrongType } from '../common/errors.js'
+import { checkFunction, checkWholeNumber, wrongType } from '../common/errors.js'
 import { parseSize, type Size } from '../common/size.js'
 import { checkFlag } from './options.js'
 
@@ -64,9 +64,7 @@ export function checkTransferOptions(options: TransferOptions, defaultMaxSize: S
     retryDelay = 250,
     onProgress = () => {},
   } = options
-  if (!Number.isInteger(retries) || retries < 0 || retries > MOST_RETRIES) {
-    throw wrongNumber('retries', retries, `a whole number from 0 to ${MOST_RETRIES}`)
-  }
+  checkWholeNumber('retries', retries, 0, MOST_RETRIES)
   return {
     maxSize: parseSize('maxSize', maxSize),
     timeout: parsePositiveDuration('timeout', timeout),

@@ -1,4 +1,4 @@
-import { wrongNumber } from '../common/errors.js'
+import { checkWholeNumber } from '../common/errors.js'
 import type { Slot, SlotColumn } from '../common/slot.js'
 import {
   type EvictionPolicy,
@@ -53,9 +53,7 @@ export class Eviction implements PolicyEntries, SlotColumn {
   }
 
   createQueues(count: number): Queues {
-    if (!Number.isInteger(count) || count < 1 || count > MOST_QUEUES) {
-      throw wrongNumber("createQueues's count", count, `a whole number from 1 to ${MOST_QUEUES}`)
-    }
+    checkWholeNumber("createQueues's count", count, 1, MOST_QUEUES)
     const queues = this.slots.attach(new WeightedQueues(this.slots, count))
     this.queues.push(queues)
     return queues

@@ -24,16 +24,21 @@ export interface ExpiryHooks<K, V> {
   update?(key: K, value: V, remaining: number): Duration | undefined
 }
 
-/** Where a failure that has no caller came from. */
-export interface ErrorContext<K> {
-  readonly source: 'listener' | 'loader' | 'refresh' | 'predicate' | 'maintenance'
+/** Where a failure that has no caller came from. Each layer has its own sources. */
+export interface ErrorContext<K, Source = 'listener' | 'loader' | 'refresh' | 'predicate' | 'maintenance'> {
+  /** What failed. */
+  readonly source: Source
   /** The key concerned, where there is one. */
   readonly key: K | undefined
   /** The cache's name, if it was given one. */
   readonly name: string | undefined
 }
 
-export type ErrorReporter<K> = (error: unknown, source: ErrorContext<K>['source'], key?: K) => void
+export type ErrorReporter<K, Source = ErrorContext<K>['source']> = (
+  error: unknown,
+  source: Source,
+  key?: K,
+) => void
 
 /** The checked options of one write. */
 export interface WriteOptions {

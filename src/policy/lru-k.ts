@@ -4,7 +4,7 @@
  * history of an evicted key is retained in a ghost. No uses count as correlated.
  */
 import { resized } from '../common/arrays.js'
-import { checkOptions, wrongNumber } from '../common/errors.js'
+import { checkOptions, checkWholeNumber } from '../common/errors.js'
 import type { Slot } from '../common/slot.js'
 import { Ghosts, NO_GHOST } from './ghosts.js'
 import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries } from './policy.js'
@@ -108,7 +108,6 @@ export function lruK(
 ): EvictionPolicy {
   checkOptions("lruK's options", options, ['k'])
   const { k = 2 } = options
-  if (!Number.isInteger(k) || k < 1 || k > LARGEST_K)
-    throw wrongNumber('k', k, `a whole number from 1 to ${LARGEST_K}`)
+  checkWholeNumber('k', k, 1, LARGEST_K)
   return builtIn('lruK', (entries) => new LruK(entries, k))
 }

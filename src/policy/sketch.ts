@@ -8,7 +8,7 @@
  */
 
 export const MAX_FREQUENCY = 15
-export const BLOCK_WORDS = 16
+const BLOCK_WORDS = 16
 
 const SPREAD = 0x2c1b3c6d
 const HIGH_THREE_BITS_OF_EACH = 0x77777777

@@ -1,5 +1,6 @@
 /** A snapshot cannot be read. The entries before the fault were sound, and stay in the cache. */
 export class SnapshotError extends Error {
+  /** Always `'SnapshotError'`. */
   override readonly name = 'SnapshotError'
   /** What is wrong. */
   readonly code:
@@ -11,6 +12,7 @@ export class SnapshotError extends Error {
   /** How many entries had been restored. */
   restored = 0
 
+  /** @internal */
   constructor(code: SnapshotError['code'], message: string, options?: { cause?: unknown }) {
     super(message, options)
     this.code = code

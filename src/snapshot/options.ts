@@ -2,6 +2,7 @@ import { Cache, coreOf } from '../cache/cache.js'
 import type { Core } from '../cache/core.js'
 import { type Codec, checkCodec } from '../codecs/codec.js'
 import { checkFunction, checkOptions, wrongType } from '../common/errors.js'
+import type { ErrorContext } from '../engine/types.js'
 
 /** Options for writing or reading a snapshot. Both need the same codecs. */
 export interface SnapshotOptions<K, V> {
@@ -10,10 +11,10 @@ export interface SnapshotOptions<K, V> {
   /** The same for keys. */
   readonly keyCodec?: Codec<K> | undefined
   /**
-   * Hears of each entry that is left out because of an error; `key` is `undefined` if it could not be
-   * decoded. Throw to end the whole call. Without it, one process warning sums them up.
+   * Hears of each entry that is left out because of an error; the context's `key` is `undefined` if it
+   * could not be decoded. Throw to end the whole call. Without it, one process warning sums them up.
    */
-  readonly onError?: ((error: unknown, key: K | undefined) => void) | undefined
+  readonly onError?: ((error: unknown, context: ErrorContext<K, 'snapshot'>) => void) | undefined
   /** Ends the call, which rejects with the signal's reason. */
   readonly signal?: AbortSignal | undefined
 }

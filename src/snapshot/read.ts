@@ -40,7 +40,7 @@ async function read<K, V>(
   frames: FrameReader,
   options: SnapshotOptions<K, V>,
 ): Promise<SnapshotRead> {
-  const failures = new Failures(options.onError)
+  const failures = new Failures(options.onError, core.settings.name)
   const changes = new Changes(core.engine)
   let restorer: Restorer<K, V> | undefined
   try {
@@ -68,6 +68,6 @@ async function read<K, V>(
   } finally {
     changes.close()
     if (restorer !== undefined) releaseRoom(core)
-    failures.warn('restored', core.settings.name)
+    failures.warn('restored')
   }
 }

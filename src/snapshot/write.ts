@@ -47,7 +47,7 @@ async function write<K, V>(
     codec: codec?.name ?? null,
     keyCodec: keyCodec?.name ?? null,
   })
-  const failures = new Failures(onError)
+  const failures = new Failures(onError, core.settings.name)
   const frames = new FrameWriter()
   const walk = new SlotWalk(core.engine.table.slots)
   const collector = new Collector(core, walk, options, failures)
@@ -72,6 +72,6 @@ async function write<K, V>(
   } finally {
     walk.close()
   }
-  failures.warn('written', core.settings.name)
+  failures.warn('written')
   return { written: collector.written, failed: failures.count, bytes: frames.length }
 }

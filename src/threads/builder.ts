@@ -2,7 +2,7 @@ import type { ErrorHandler } from '../cache/report.js'
 import { type Codec, checkCodec } from '../codecs/codec.js'
 import { structuredCodec } from '../codecs/structured.js'
 import { type Duration, parseDuration, parsePositiveDuration } from '../common/duration.js'
-import { checkFunction, wrongNumber, wrongType } from '../common/errors.js'
+import { checkFunction, checkWholeNumber, wrongNumber, wrongType } from '../common/errors.js'
 import { randomSeed } from '../common/hash.js'
 import { formatSize, parseSize, type Size } from '../common/size.js'
 import { FORMAT, type LocalSettings, type SharedSettings } from './handle.js'
@@ -45,9 +45,7 @@ export class SharedCacheBuilder<V> {
 
   /** The parts that are locked apart. A value has to fit in one. The default is one for each 2 MiB, up to 16. */
   shards(count: number): this {
-    if (!Number.isInteger(count) || count < 1 || count > MOST_SHARDS) {
-      throw wrongNumber('shards', count, `a whole number from 1 to ${MOST_SHARDS}`)
-    }
+    checkWholeNumber('shards', count, 1, MOST_SHARDS)
     this.#shards = count
     return this
   }

@@ -2,14 +2,14 @@ import type { LoadContext } from '../cache/attempt.js'
 import type { Computation, Computed } from '../cache/computes.js'
 import { KeyQueues } from '../cache/key-queues.js'
 import { TRY_GET_WITH } from '../cache/load.js'
-import { Loads } from '../cache/loads.js'
+import { Loads, NO_TARGET } from '../cache/loads.js'
 import type { CheckedLoadOptions } from '../cache/options.js'
 import { wrongType } from '../common/errors.js'
 import type { ErrorReporter } from '../engine/types.js'
 import { Claim } from './leases.js'
 import { type Packed, pack, unpackCopy } from './packing.js'
 import { COMPUTE_LEASE } from './records.js'
-import { NO_TARGET } from './shared-loads.js'
+
 import { type Store, withoutTags } from './store.js'
 
 /**

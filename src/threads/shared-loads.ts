@@ -1,6 +1,6 @@
 import type { LoadContext, Loader } from '../cache/attempt.js'
 import { type LoadMode, waitsForItself } from '../cache/load.js'
-import { Loads } from '../cache/loads.js'
+import { Loads, MOST_FAILURES, NO_TARGET } from '../cache/loads.js'
 import type { CheckedLoadOptions } from '../cache/options.js'
 import type { ErrorReporter } from '../engine/types.js'
 import { packFailure, unpackFailure } from './failures.js'
@@ -9,12 +9,6 @@ import { FAILURE, isSame, NOTHING, PACKED_NOTHING, type Packed, pack, unpack } f
 import { LOAD_LEASE } from './records.js'
 import { TALLY } from './seats.js'
 import { type Place, type Store, withoutTags } from './store.js'
-
-/** As in one thread: after this many failures in a row, a waiter shares the last. */
-const MOST_FAILURES = 3
-
-/** For a `Loads` whose loaders store their own results, under a lease. */
-export const NO_TARGET = { put: () => {}, matches: () => false }
 
 interface Call<V> {
   readonly place: Place

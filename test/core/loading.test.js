@@ -272,6 +272,36 @@ test("spreading the loader's context keeps the signal", async () => {
   })
 })
 
+test("the loader's context has one signal, however it is first looked at", async () => {
+  const { cache } = setUp()
+  const looks = [
+    (context) => context.signal,
+    (context) => Object.freeze(context).signal,
+    (context) => Object.getOwnPropertyDescriptor(context, 'signal').value,
+    (context) => Object.create(context).signal,
+    (context) => Object.values(context)[0],
+  ]
+  for (const look of looks) {
+    const [first, context] = await cache.getWith(look, (_key, context) => [look(context), context])
+    expect(first).toBeInstanceOf(AbortSignal)
+    expect(context.signal).toBe(first)
+    expect(Object.keys(context)).toEqual(['signal'])
+  }
+})
+
+test.each([
+  [Number.NaN, 0 / 0],
+  [0, -0],
+])('calls on %d share a load, alone or beside others', async (key, same) => {
+  for (const others of [[], ['other']]) {
+    const { cache } = setUp()
+    const values = await Promise.all(
+      [...others, key, same].map((each) => cache.getWith(each, async () => ({}))),
+    )
+    expect(values.at(-1)).toBe(values.at(-2))
+  }
+})
+
 test('a listener does not join the load that the write before it has superseded', async () => {
   let call
   const { cache } = setUp((builder) =>

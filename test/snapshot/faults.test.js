@@ -82,7 +82,7 @@ describe('an entry at fault', () => {
     for (const key of odd) cache.insert(key, 1)
     const keys = []
     const stream = sink()
-    const result = await writeSnapshot(cache, stream, { onError: (_, key) => keys.push(key) })
+    const result = await writeSnapshot(cache, stream, { onError: (_, { key }) => keys.push(key) })
     expect(result).toMatchObject({ written: 1997, failed: 5 })
     expect(new Set(keys)).toEqual(new Set([5, 705, 1405, ...odd]))
     expect(await readSnapshot(setUp().cache, streamOf(stream.bytes()))).toMatchObject({ restored: 1997 })
@@ -107,7 +107,11 @@ describe('an entry at fault', () => {
     const onError = vi.fn()
     const result = await readSnapshot(cache, streamOf(await bytesOf(fill(setUp().cache, 3))), { onError })
     expect(result).toMatchObject({ restored: 2, failed: 1 })
-    expect(onError).toHaveBeenCalledExactlyOnceWith(expect.any(RangeError), 1)
+    expect(onError).toHaveBeenCalledExactlyOnceWith(expect.any(RangeError), {
+      source: 'snapshot',
+      key: 1,
+      name: undefined,
+    })
   })
 })
 

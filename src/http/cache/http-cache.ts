@@ -2,7 +2,7 @@ import { watchAbort } from '../../cache/abort-watch.js'
 import { Cache } from '../../cache/cache.js'
 import { TRY_GET_WITH } from '../../cache/load.js'
 import { Loads } from '../../cache/loads.js'
-import { createReporter, type ErrorHandler } from '../../cache/report.js'
+import { createReporter } from '../../cache/report.js'
 import { setLongTimeout } from '../../common/timers.js'
 import type { Fields } from '../headers/fields.js'
 import type { Verdict } from '../policy/reuse.js'
@@ -16,6 +16,7 @@ import {
   checkLimits,
   checkStatusHeader,
   type HttpCacheOptions,
+  type HttpErrorContext,
   type HttpReporter,
   type Limits,
 } from './options.js'
@@ -74,7 +75,7 @@ export class HttpCache {
     this.limits = checkLimits(options)
     const { maxMemory, maxBodySize, maxVariants } = this.limits
     const { onError, clock, storage } = options
-    const reporter = createReporter('http', onError as ErrorHandler<string> | undefined) as HttpReporter
+    const reporter = createReporter<string, HttpErrorContext['source']>('http', onError)
     this.statusHeader = checkStatusHeader(options)
     this.now = clock ?? (() => Date.now())
     this.report = (error, source) => {

@@ -1,5 +1,5 @@
 import { type Duration, parseDuration } from '../../common/duration.js'
-import { checkFunction, wrongNumber } from '../../common/errors.js'
+import { checkFunction, checkWholeNumber, wrongNumber } from '../../common/errors.js'
 import { parseSize, type Size } from '../../common/size.js'
 import type { ErrorContext } from '../../engine/types.js'
 import { checkHeaderName } from '../headers/fields.js'
@@ -59,9 +59,7 @@ const LARGEST_BODY = 2 ** 30
 
 export function checkLimits(options: HttpCacheOptions): Limits {
   const { maxVariants = 8 } = options
-  if (!Number.isInteger(maxVariants) || maxVariants < 1 || maxVariants > MOST_VARIANTS) {
-    throw wrongNumber('maxVariants', maxVariants, `a whole number from 1 to ${MOST_VARIANTS}`)
-  }
+  checkWholeNumber('maxVariants', maxVariants, 1, MOST_VARIANTS)
   const maxBodySize = parseSize('maxBodySize', options.maxBodySize ?? '4 MiB')
   if (maxBodySize > LARGEST_BODY) throw wrongNumber('maxBodySize', options.maxBodySize, 'at most 1 GiB')
   if (options.storage !== undefined && options.maxMemory !== undefined) {

@@ -1,4 +1,4 @@
-import { checkOptions, wrongNumber, wrongType } from '../../common/errors.js'
+import { checkOptions, checkWholeNumber, wrongNumber, wrongType } from '../../common/errors.js'
 import { parseSize, type Size } from '../../common/size.js'
 import { hasNoBody } from '../cache/answer.js'
 import { negotiateEncoding } from '../headers/accept-encoding.js'
@@ -46,9 +46,7 @@ export function checkCompression(options: HttpCompressionOptions): CompressionSe
   for (const encoding of ALL_ENCODINGS) {
     const { usual, most } = LEVELS[encoding]
     const level = levels[encoding] ?? usual
-    if (!Number.isInteger(level) || level < 1 || level > most) {
-      throw wrongNumber(`levels.${encoding}`, level, `a whole number from 1 to ${most}`)
-    }
+    checkWholeNumber(`levels.${encoding}`, level, 1, most)
   }
   const threshold = parseSize('threshold', options.threshold ?? 860)
   if (threshold > LARGEST_THRESHOLD) throw wrongNumber('threshold', options.threshold, 'at most 16 MiB')

@@ -1,7 +1,6 @@
-import { checkFunction, checkOptions, wrongType } from '../../common/errors.js'
+import { checkBoolean, checkFunction, checkOptions, wrongType } from '../../common/errors.js'
 import { isThenable } from '../../common/values.js'
 import { checkHeaderName, digest, fieldOf, framed } from '../headers/fields.js'
-import { checkBoolean } from '../policy/rules.js'
 import { andThen, type Eventually } from '../storage/shelf.js'
 import { compileJq, type JqExpression } from './jq.js'
 import { compilePath } from './path-pattern.js'

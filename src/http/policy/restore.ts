@@ -1,7 +1,7 @@
-import { wrongNumber, wrongType } from '../../common/errors.js'
+import { checkBoolean, wrongNumber, wrongType } from '../../common/errors.js'
 import { toFields } from '../headers/fields.js'
 import { Reuse, type SavedReuse } from './reuse.js'
-import { checkBoolean, checkRules } from './rules.js'
+import { checkRules } from './rules.js'
 
 /** The latest time that a `Date` holds. */
 const LATEST = 8.64e15

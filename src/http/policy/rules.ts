@@ -1,5 +1,5 @@
 import { type Duration, parseDuration } from '../../common/duration.js'
-import { wrongNumber, wrongType } from '../../common/errors.js'
+import { checkBoolean, wrongNumber } from '../../common/errors.js'
 import { checkHeaderNames } from '../headers/fields.js'
 
 /** How the caching rules are applied. A lifetime or stale period given here takes the place of the response's own. */
@@ -67,11 +67,6 @@ export function checkRules(options: RuleOptions): Rules {
     staleWhileRevalidate: checkPeriod('staleWhileRevalidate', options.staleWhileRevalidate),
     staleIfError: checkPeriod('staleIfError', options.staleIfError),
   }
-}
-
-export function checkBoolean(option: string, value: unknown): boolean {
-  if (typeof value !== 'boolean') throw wrongType(option, value, 'true or false')
-  return value
 }
 
 export function checkPeriod(option: string, period: Duration | undefined): number | undefined {

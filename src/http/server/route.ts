@@ -1,4 +1,4 @@
-import { checkOptions, wrongType } from '../../common/errors.js'
+import { checkBoolean, checkOptions, wrongType } from '../../common/errors.js'
 import { isRetrieval } from '../cache/answer.js'
 import { controlsOf } from '../cache/controls.js'
 import { HttpCache } from '../cache/http-cache.js'
@@ -11,7 +11,7 @@ import { CacheKey, cacheKey } from '../matching/key.js'
 import { checkPredicate, type Predicate } from '../matching/predicate.js'
 import type { RequestView } from '../matching/view.js'
 import { checkMethods } from '../matching/when.js'
-import { checkBoolean, checkRules, type Rules } from '../policy/rules.js'
+import { checkRules, type Rules } from '../policy/rules.js'
 import { andThen, type Eventually } from '../storage/shelf.js'
 import {
   ROUTE_OPTIONS,
