@@ -8,7 +8,9 @@ import { checkInsertOptions, checkLoadOptions, type InsertOptions, type LoadOpti
 
 /** A key with its value. */
 export interface Entry<K, V> {
+  /** The key as it was given to `entry`. */
   readonly key: K
+  /** The value that was found or supplied. */
   readonly value: V
   /** Whether this very call supplied the value. */
   readonly isFresh: boolean

@@ -3,6 +3,7 @@ import type { Engine } from '../engine/engine.js'
 
 /** What `cache.inspect(key)` tells about an entry. Times are milliseconds. */
 export interface EntryInfo<V> {
+  /** The cached value. */
   readonly value: V
   /**
    * The time since the value was written. Known with `recordAge()` or `refreshAfter`, and in a cache
@@ -13,6 +14,7 @@ export interface EntryInfo<V> {
   readonly weight: number
   /** The time until the entry expires unless it is read or written again; `Infinity` for never. */
   readonly remainingLifetime: number
+  /** Empty if the entry has none. */
   readonly tags: string[]
 }
 

@@ -11,6 +11,7 @@ interface MemoizeOptions<Args extends unknown[]> {
   readonly key?: ((...args: Args) => unknown) | undefined
 }
 
+/** What is stored of a result: a promise's value, and never `undefined`. */
 type Cached<Result> = Exclude<Awaited<Result>, undefined>
 
 /** A function whose results are cached. */

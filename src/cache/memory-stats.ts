@@ -22,6 +22,7 @@ export interface MemoryStats {
   readonly overheadBytes: number
   /** 0 for an empty cache. */
   readonly overheadPerEntry: number
+  /** The overhead, by the structure that takes it. */
   readonly structures: {
     /** The table that finds a key. */
     readonly index: number

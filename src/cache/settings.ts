@@ -11,14 +11,21 @@ export interface Settings<K, V> extends EngineSettings<K, V> {
 
 /** A cache's settings, as `cache.policy()` gives them. Durations are milliseconds; `undefined` is not set. */
 export interface CacheSettings {
+  /** The name in warnings, errors and metrics. */
   readonly name: string | undefined
+  /** The present bound on the entries, or on their weight. */
   readonly maxCapacity: number | undefined
-  /** In bytes. */
+  /** The present bound in bytes. */
   readonly maxMemory: number | undefined
+  /** How long an entry lasts after it is written. */
   readonly timeToLive: number | undefined
+  /** How long an entry lasts after it is last used. */
   readonly timeToIdle: number | undefined
+  /** The age at which a loading call reloads an entry. */
   readonly refreshAfter: number | undefined
+  /** How long an expired value may stand in for a failed load. */
   readonly staleIfError: number | undefined
+  /** How long a loader may take. */
   readonly loadTimeout: number | undefined
   /** The eviction policy's name, such as `'tinyLfu'`. */
   readonly evictionPolicy: string

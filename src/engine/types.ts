@@ -8,6 +8,7 @@ export type Weigher<K, V> = (key: K, value: V) => number
 /** Hears of each value that leaves the cache. It may be async; nothing waits for it. */
 export type EvictionListener<K, V> = (key: K, value: V, cause: RemovalCause) => unknown
 
+/** Tells whether an entry is to be invalidated. */
 export type EntryPredicate<K, V> = (key: K, value: V) => boolean
 
 /**
@@ -64,6 +65,7 @@ export interface Meter {
 /** What the index knows a key by: the key itself, or what `keyBy` makes of it. */
 export type Id = unknown
 
+/** What `keyBy` may make of a key. */
 export type Primitive = string | number | bigint | boolean | symbol | null
 
 /** The checked settings of an engine. Durations are milliseconds, and `undefined` means not set. */

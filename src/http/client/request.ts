@@ -1,12 +1,12 @@
 import { wrongType } from '../../common/errors.js'
 import { type Fields, toFields, without } from '../headers/fields.js'
 
-const MODES = ['default', 'no-store', 'reload', 'no-cache', 'force-cache', 'only-if-cached'] as const
+const MODES = ['default', 'no-store', 'reload', 'no-cache', 'force-cache', 'only-if-cached']
 const REDIRECT_MODES = ['follow', 'manual', 'error']
 const MOST_REDIRECTS = 20
 
 /** The modes of the Fetch standard. */
-type CacheMode = (typeof MODES)[number]
+type CacheMode = 'default' | 'no-store' | 'reload' | 'no-cache' | 'force-cache' | 'only-if-cached'
 
 /** What `fetch` takes first. */
 export type FetchInput = string | URL | Request
