@@ -5,6 +5,7 @@ import { chmodSync, cpSync, readFileSync, rmSync } from 'node:fs'
 import { dirname, isAbsolute, join, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'rolldown'
+import { constantBindings } from './constant-bindings.js'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'))
@@ -21,12 +22,6 @@ function reachedFrom(files, importsOf) {
 function compile() {
   const { status } = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' })
   if (status !== 0) process.exit(status ?? 1)
-}
-
-/** Rolldown writes a class as a `var`, which V8 cannot treat as a constant. */
-const constantClasses = {
-  name: 'constant-classes',
-  renderChunk: (code) => code.replace(/^var (?=[\w$]+ = class\b)/gm, 'const '),
 }
 
 async function bundle() {
@@ -46,7 +41,7 @@ async function bundle() {
       replay: resolve('build/simulator/replay.js'),
     },
     platform: 'node',
-    plugins: [constantClasses],
+    plugins: [constantBindings],
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),
     checks: { pluginTimings: false },

@@ -46,17 +46,19 @@ export const SAMPLE_LENGTH = 8
 
 /** Hashes a string's length and the `SAMPLE_LENGTH` characters before `end`. */
 export function hashSample(text: string, end: number, seed: number): number {
-  const hash = Math.imul((seed + (text.length << 7)) ^ packFour(text, end - 8), GOLDEN)
-  return mix(hash ^ (hash >>> 15) ^ packFour(text, end - 4))
-}
-
-function packFour(text: string, at: number): number {
-  return (
-    text.charCodeAt(at) ^
-    (text.charCodeAt(at + 1) << 8) ^
-    (text.charCodeAt(at + 2) << 16) ^
-    (text.charCodeAt(at + 3) << 24)
-  )
+  const first =
+    text.charCodeAt(end - 8) ^
+    (text.charCodeAt(end - 7) << 8) ^
+    (text.charCodeAt(end - 6) << 16) ^
+    (text.charCodeAt(end - 5) << 24)
+  const second =
+    text.charCodeAt(end - 4) ^
+    (text.charCodeAt(end - 3) << 8) ^
+    (text.charCodeAt(end - 2) << 16) ^
+    (text.charCodeAt(end - 1) << 24)
+  let hash = Math.imul(seed ^ text.length ^ first, GOLDEN)
+  hash = Math.imul(hash ^ (hash >>> 15) ^ second, MIX_A)
+  return hash ^ (hash >>> 16)
 }
 
 type StringHash = (text: string, seed: number) => number

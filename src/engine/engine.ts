@@ -12,7 +12,7 @@ import type { Eviction } from './eviction.js'
 import type { KeyIndex } from './key-index.js'
 import { Maintenance } from './maintenance.js'
 import { MemoryBound, SLOT_WEIGHT } from './memory-bound.js'
-import type { Slots } from './slots.js'
+import { MOST_PENDING_READS, type Slots } from './slots.js'
 import type { EngineSettings, EntryPredicate, ErrorReporter, Id, WriteOptions } from './types.js'
 import { Writer } from './writer.js'
 
@@ -81,15 +81,18 @@ export class Engine<K, V> {
   }
 
   get(id: Id): V | undefined {
-    const slot = this.index.find(id)
+    const slot = this.index.findHot(id) || this.index.find(id)
     if (slot === NO_SLOT) {
       this.misses++
       return undefined
     }
     if (this.table.mayHoldDead) return this.readIfLive(slot)
     this.hits++
-    this.eviction.onRead(slot)
-    return this.slots.valueAt(slot)
+    // V8 compiles this while the cache is cold, and does not inline what was rarely called by then.
+    const { cells, reads } = this.slots
+    if (this.eviction.isEager) this.eviction.onRead(slot)
+    else reads[slot] += (reads[slot] - MOST_PENDING_READS) >>> 31
+    return cells[(slot << 1) + 1] as V
   }
 
   peek(id: Id): V | undefined {
@@ -161,6 +164,7 @@ export class Engine<K, V> {
     this.table.observer?.onTag(tag)
     const now = this.table.now()
     this.table.extras?.tags?.invalidate(tag, now)
+    this.table.mayHoldDead ||= this.table.hasInvalidated
     this.maintenance.afterChange(now)
   }
 

@@ -1,6 +1,6 @@
 import type { Clock } from '../common/clock.js'
 import type { Slot } from '../common/slot.js'
-import { CAUSE_NAMES, type Cause, EXPIRED, EXPLICIT } from './causes.js'
+import { CAUSE_NAMES, type Cause, EXPIRED, EXPLICIT, SIZE } from './causes.js'
 import { Eviction } from './eviction.js'
 import type { Expiry } from './expiry.js'
 import type { Extras } from './extras.js'
@@ -24,6 +24,8 @@ export class EntryTable<K, V> {
   readonly notifications: Notifications<K, V> | undefined
   /** How many values have left, by cause. */
   readonly removals = new Float64Array(CAUSE_NAMES.length)
+  /** False only when no entry can have expired or been invalidated, so that a hit need check nothing. */
+  mayHoldDead = false
   /** Absent until an entry can have a deadline. */
   expiry: Expiry<K, V> | undefined = undefined
   /** Absent unless a sweep is under way. */
@@ -46,15 +48,6 @@ export class EntryTable<K, V> {
   /** Whether no feature that adds work to a write is in use. */
   get isPlain(): boolean {
     return this.expiry === undefined && this.extras === undefined && this.invalidations === undefined
-  }
-
-  /** False only when no entry can have expired or been invalidated, so that a hit need check nothing. */
-  get mayHoldDead(): boolean {
-    return (
-      this.expiry !== undefined ||
-      this.invalidations !== undefined ||
-      this.extras?.tags?.hasInvalidated === true
-    )
   }
 
   get hasInvalidated(): boolean {
@@ -107,6 +100,21 @@ export class EntryTable<K, V> {
     this.expiry?.commit(slot, true)
     this.invalidations?.onWrite(slot)
     return slot
+  }
+
+  /** An eviction and `add` in one, for a plain cache without weights: the new entry takes the victim's slot. */
+  addInPlaceOfVictim(id: Id, value: V, hash: number): void {
+    const { index, slots } = this
+    const { policy } = this.eviction
+    policy.onMiss?.(hash, 1)
+    const slot = policy.evict(1)
+    this.observer?.onKey(slots.keyAt(slot))
+    this.removals[SIZE]++
+    this.notifications?.push(this.keyAt(slot), slots.valueAt(slot), SIZE)
+    index.remove(slot)
+    slots.refill(slot, id, value, hash)
+    index.add(id, hash, slot)
+    policy.onInsert(slot)
   }
 
   remove(slot: Slot, cause: Cause): void {

@@ -45,7 +45,7 @@ export class HashTable {
       const place = places[at]
       if (place === 0) return NO_SLOT
       const slot = (place & mask) as Slot
-      if ((place ^ slot) === (hash & ~mask) && this.slots.keyAt(slot) === key) return slot
+      if ((place ^ slot) === (hash & ~mask) && this.slots.cells[slot << 1] === key) return slot
     }
   }
 
@@ -55,7 +55,7 @@ export class HashTable {
       const place = places[at]
       if (place === 0) return NO_SLOT
       const slot = (place & mask) as Slot
-      if ((place ^ slot) === (hash & ~mask) && this.slots.keyAt(slot) === key) return slot
+      if ((place ^ slot) === (hash & ~mask) && this.slots.cells[slot << 1] === key) return slot
     }
   }
 

@@ -9,11 +9,11 @@ export const MOST_SLOTS_WITH_HOT_STRINGS = 2 ** 16
 /**
  * A shortcut in front of a small cache's index, for longer string keys that have had a hit. V8 keeps a
  * string's hash in the string, so a `Map` finds a key that the caller reuses without reading any of its
- * characters. Keys that are never read again stay out, and so spare the `Map` most of the churn.
+ * characters. But it makes each miss dearer, so a cache has it only while nearly all reads hit.
  */
 export class HotStrings implements SlotColumn {
+  readonly slotsByKey = new Map<unknown, Slot>()
   private readonly slots: Slots<unknown, unknown>
-  private readonly slotsByKey = new Map<unknown, Slot>()
   private isListed = new Uint8Array(0)
 
   constructor(slots: Slots<unknown, unknown>) {
@@ -24,11 +24,8 @@ export class HotStrings implements SlotColumn {
     return this.isListed.byteLength + this.slotsByKey.size * MAP_ENTRY_BYTES
   }
 
-  find(key: string): Slot | undefined {
-    return this.slotsByKey.get(key)
-  }
-
   add(slot: Slot): void {
+    if (this.isListed[slot] === 1) return
     this.slotsByKey.set(this.slots.keyAt(slot), slot)
     this.isListed[slot] = 1
   }

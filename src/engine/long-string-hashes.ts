@@ -25,6 +25,8 @@ const RUINOUS_DEBT = 4 * COLLISION_DEBT
 
 /** Hashes strings that are too long for `ShortStringHashes`. */
 export class LongStringHashes {
+  /** Whether any length's way of hashing has changed. */
+  hasChanged = false
   private readonly seed: number
   // For each length; all long keys share the last place.
   private readonly stages = new Uint8Array(SHORTEST_LONG_KEY + 1)
@@ -41,6 +43,7 @@ export class LongStringHashes {
   }
 
   hashOf(key: string): number {
+    if (!this.hasChanged && key.length < SHORTEST_LONG_KEY) return hashSample(key, key.length, this.seed)
     return this.hashAtStage(key, this.stageOf(key))
   }
 
@@ -62,8 +65,9 @@ export class LongStringHashes {
     if (this.stages[at] === (at === SHORTEST_LONG_KEY ? FULL_FOR_LONG_KEYS : FULL)) return
     const debt = this.debts[at] + count * COLLISION_DEBT
     this.debts[at] = debt < RUINOUS_DEBT ? debt : 0
-    if (debt >= RUINOUS_DEBT && ++this.stages[at] === MOVED_SAMPLE)
-      this.sampleEnds[at] = endOfDifference(key, other)
+    if (debt < RUINOUS_DEBT) return
+    this.hasChanged = true
+    if (++this.stages[at] === MOVED_SAMPLE) this.sampleEnds[at] = endOfDifference(key, other)
   }
 }
 

@@ -58,6 +58,7 @@ export class Maintenance<K, V> implements Sleeper {
     const now = table.now()
     table.invalidations ??= slots.attach(new Invalidations(slots))
     table.invalidations.add(matches, now)
+    table.mayHoldDead = true
     const isBehind = table.invalidations.pendingCount >= COMFORTABLY_PENDING
     this.sweep(now, WRITE_BATCH + (isBehind ? slots.capacity / COMFORTABLY_PENDING : 0))
     this.afterChange(now)
@@ -144,7 +145,9 @@ export class Maintenance<K, V> implements Sleeper {
   // The steps below take a budget, and return what is left of it.
 
   private reclaim(now: number, budget: number): number {
-    return this.sweep(now, this.dropTagged(now, this.expire(now, budget)))
+    const left = this.sweep(now, this.dropTagged(now, this.expire(now, budget)))
+    this.table.mayHoldDead = this.table.expiry !== undefined || this.table.hasInvalidated
+    return left
   }
 
   private dropTagged(now: number, budget: number): number {
@@ -191,6 +194,7 @@ export class Maintenance<K, V> implements Sleeper {
       if (slot === NO_SLOT) {
         slots.detach(invalidations)
         this.table.invalidations = undefined
+        this.table.mayHoldDead = this.table.expiry !== undefined || this.table.hasInvalidated
         return left
       }
       const isUsed = slots.isUsed(slot)

@@ -2,7 +2,7 @@ import { newCells, resized, resizedCells } from '../common/arrays.js'
 import { NO_SLOT, type Slot, type SlotColumn } from '../common/slot.js'
 
 /** The sketch cannot count further, so neither need a slot. */
-const MOST_PENDING_READS = 15
+export const MOST_PENDING_READS = 15
 
 /**
  * The entries, as columns indexed by slot: there is no object for an entry. Features keep further
@@ -16,10 +16,11 @@ export class Slots<K, V> {
   /** Counts the times that a column came, went or changed its size. */
   layoutChanges = 0
   /** Each slot's key and value, side by side so that a hit touches one cache line. Free slots have no value. */
-  private cells = newCells<K | V>(2)
+  cells = newCells<K | V>(2)
   /** Each key's hash. A free slot holds the next free slot here. */
   private hashes = new Int32Array(1)
-  private reads = new Uint8Array(1)
+  /** Each entry's reads that the policy has yet to collect. */
+  reads = new Uint8Array(1)
   /** Absent when every entry weighs 1, and 32 bits wide until a weight does not fit. */
   private weights: Uint32Array | Float64Array | undefined
   private readonly columns: SlotColumn[] = []
@@ -97,6 +98,14 @@ export class Slots<K, V> {
     this.count++
     this.totalWeight += weight
     return slot
+  }
+
+  /** Gives a slot to another entry of the same weight. */
+  refill(slot: Slot, key: K, value: V, hash: number): void {
+    this.cells[slot << 1] = key
+    this.cells[(slot << 1) + 1] = value
+    this.hashes[slot] = hash
+    this.reads[slot] = 0
   }
 
   remove(slot: Slot): void {

@@ -31,9 +31,31 @@ export class Writer<K, V> {
 
   /** Returns the time of the write. */
   write(id: Id, key: K, value: V, options: WriteOptions | undefined): number {
-    const { meter, table } = this
     if (value === undefined)
       throw wrongType('value', value, 'anything but undefined, which stands for a miss')
+    if (options !== undefined || !this.isPlainAndFull) return this.writeInFull(id, key, value, options)
+    const table = this.table
+    const found = table.index.findForWrite(id)
+    if (found === NO_SLOT) table.addInPlaceOfVictim(id, value, table.index.lastHash)
+    else this.update(found, value, 1)
+    return 0
+  }
+
+  /** The usual state of the simplest cache, in which a write has few steps. */
+  private get isPlainAndFull(): boolean {
+    const { table } = this
+    const count = table.slots.count
+    return (
+      count === this.bound.limit &&
+      count > 0 &&
+      (this.weigher ?? this.meter) === undefined &&
+      table.isPlain &&
+      !this.isClosed
+    )
+  }
+
+  private writeInFull(id: Id, key: K, value: V, options: WriteOptions | undefined): number {
+    const { meter, table } = this
     const weight = meter === undefined ? this.weigh(key, value) : this.measure(meter, id, key, value)
     const buffers = meter?.takeSharedBuffers()
     if (options !== undefined || buffers !== undefined) this.prepareFor(options, buffers)
@@ -145,6 +167,7 @@ export class Writer<K, V> {
 
   private startExpiry(): void {
     this.table.expiry ??= new Expiry(this.table.slots, this.settings, this.guard)
+    this.table.mayHoldDead = true
   }
 
   private startExtras(): void {

@@ -16,6 +16,9 @@ export class Popularity {
   /** How many entries the cache holds when it is full. */
   private entries = 0
   private uses = 0
+  // One victim often outlasts many candidates, so its frequency is kept; -1 when it is not known.
+  private victimHash = 0
+  private victimFrequency = -1
 
   get byteLength(): number {
     return this.sketch.table.byteLength
@@ -25,12 +28,31 @@ export class Popularity {
     return this.sketch.frequency(hash)
   }
 
+  frequencyOfVictim(hash: number): number {
+    if (hash !== this.victimHash || this.victimFrequency < 0) {
+      this.victimHash = hash
+      this.victimFrequency = this.sketch.frequency(hash)
+    }
+    return this.victimFrequency
+  }
+
   add(hash: number, uses: number): void {
+    this.victimFrequency = -1
     // Uses of a saturated key do not count, or a few hot keys would age all the others away.
     this.uses += this.sketch.add(hash, uses)
-    // The second condition spreads the cost of halving a sketch that is far too large for its cache.
-    if (this.uses < this.entries * USES_PER_ENTRY || this.uses < this.sketch.table.length) return
+    if (this.uses >= this.entries * USES_PER_ENTRY) this.age()
+  }
+
+  increment(hash: number): void {
+    if (hash === this.victimHash) this.victimFrequency = -1
+    if (this.sketch.increment(hash) && ++this.uses >= this.entries * USES_PER_ENTRY) this.age()
+  }
+
+  private age(): void {
+    // This spreads the cost of halving a sketch that is far too large for its cache.
+    if (this.uses < this.sketch.table.length) return
     this.sketch.halve()
+    this.victimFrequency = -1
     this.uses >>= 1
   }
 

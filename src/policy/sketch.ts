@@ -10,8 +10,15 @@
 export const MAX_FREQUENCY = 15
 const BLOCK_WORDS = 16
 
+// Multiplying a hash by this gives twenty bits, five for each counter: its word in a quarter, and its shift there.
 const SPREAD = 0x2c1b3c6d
+const WORD = 0b00011
+const SHIFT = 0b11100
+const COUNTER = 0b1111
 const HIGH_THREE_BITS_OF_EACH = 0x77777777
+
+/** With each counter as one set bit, this finds the smallest without a branch, which would be unpredictable. */
+const lowestBit = (bits: number): number => 31 - Math.clz32(bits & -bits)
 
 export class FrequencySketch {
   /** Its length is a power of two, and at least `BLOCK_WORDS`. */
@@ -26,25 +33,49 @@ export class FrequencySketch {
   frequency(hash: number): number {
     const table = this.table
     const block = (hash << 4) & this.blockMask
-    const picks = picksOf(hash)
-    return smaller(
-      smaller(counterAt(table, block, picks), counterAt(table, block + 4, picks >> 5)),
-      smaller(counterAt(table, block + 8, picks >> 10), counterAt(table, block + 12, picks >> 15)),
-    )
+    const picks = Math.imul(hash, SPREAD) >> 12
+    const a = (table[block | (picks & WORD)] >> (picks & SHIFT)) & COUNTER
+    const b = (table[block | 4 | ((picks >> 5) & WORD)] >> ((picks >> 5) & SHIFT)) & COUNTER
+    const c = (table[block | 8 | ((picks >> 10) & WORD)] >> ((picks >> 10) & SHIFT)) & COUNTER
+    const d = (table[block | 12 | ((picks >> 15) & WORD)] >> ((picks >> 15) & SHIFT)) & COUNTER
+    return lowestBit((1 << a) | (1 << b) | (1 << c) | (1 << d))
+  }
+
+  /** Counts one more use of a key, and tells whether it found room below the maximum. */
+  increment(hash: number): boolean {
+    const table = this.table
+    const block = (hash << 4) & this.blockMask
+    const picks = Math.imul(hash, SPREAD) >> 12
+    const atA = block | (picks & WORD)
+    const atB = block | 4 | ((picks >> 5) & WORD)
+    const atC = block | 8 | ((picks >> 10) & WORD)
+    const atD = block | 12 | ((picks >> 15) & WORD)
+    const a = 1 << ((table[atA] >> (picks & SHIFT)) & COUNTER)
+    const b = 1 << ((table[atB] >> ((picks >> 5) & SHIFT)) & COUNTER)
+    const c = 1 << ((table[atC] >> ((picks >> 10) & SHIFT)) & COUNTER)
+    const d = 1 << ((table[atD] >> ((picks >> 15) & SHIFT)) & COUNTER)
+    const least = lowestBit(a | b | c | d)
+    if (least === MAX_FREQUENCY) return false
+    table[atA] += ((a >> least) & 1) << (picks & SHIFT)
+    table[atB] += ((b >> least) & 1) << ((picks >> 5) & SHIFT)
+    table[atC] += ((c >> least) & 1) << ((picks >> 10) & SHIFT)
+    table[atD] += ((d >> least) & 1) << ((picks >> 15) & SHIFT)
+    return true
   }
 
   /** Counts `uses` more of a key, and returns how many of them found room below the maximum. */
   add(hash: number, uses: number): number {
     const before = this.frequency(hash)
-    const after = smaller(before + uses, MAX_FREQUENCY)
+    if (before === MAX_FREQUENCY) return 0
+    const after = Math.min(before + uses, MAX_FREQUENCY)
     const table = this.table
     const block = (hash << 4) & this.blockMask
-    const picks = picksOf(hash)
-    // A counter that is higher already owes that to other keys, and raising it would only add to their error.
-    raiseTo(after, table, block, picks)
-    raiseTo(after, table, block + 4, picks >> 5)
-    raiseTo(after, table, block + 8, picks >> 10)
-    raiseTo(after, table, block + 12, picks >> 15)
+    let picks = Math.imul(hash, SPREAD) >> 12
+    for (let quarter = 0; quarter < BLOCK_WORDS; quarter += 4, picks >>= 5) {
+      const at = block | quarter | (picks & WORD)
+      const lack = after - ((table[at] >> (picks & SHIFT)) & COUNTER)
+      table[at] += (lack & ~(lack >> 31)) << (picks & SHIFT)
+    }
     return after - before
   }
 
@@ -67,29 +98,6 @@ export class FrequencySketch {
     }
     return new FrequencySketch(table)
   }
-}
-
-/** Twenty bits, five for each counter: three choose the counter in a word, and two the word in a quarter. */
-function picksOf(hash: number): number {
-  return Math.imul(hash, SPREAD) >>> 12
-}
-
-function counterAt(table: Int32Array, quarter: number, pick: number): number {
-  return (table[quarter + ((pick >> 3) & 3)] >>> ((pick & 7) << 2)) & 15
-}
-
-function raiseTo(floor: number, table: Int32Array, quarter: number, pick: number): void {
-  const at = quarter + ((pick >> 3) & 3)
-  const shift = (pick & 7) << 2
-  const word = table[at]
-  const lack = floor - ((word >>> shift) & 15)
-  table[at] = word + ((lack & ~(lack >> 31)) << shift)
-}
-
-/** `Math.min` without a branch: which counter is smaller is too random for the processor to predict. */
-function smaller(a: number, b: number): number {
-  const difference = a - b
-  return b + (difference & (difference >> 31))
 }
 
 /** The larger of each pair of counters in two words. */

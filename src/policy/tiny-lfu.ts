@@ -66,7 +66,7 @@ class TinyLfu implements Policy {
     if (!this.isBounded) return
     const count = this.entries.count
     this.popularity.expectAtLeast(count)
-    this.popularity.add(hash, 1)
+    this.popularity.increment(hash)
     this.window.onMiss(hash, weight, count)
   }
 
@@ -125,7 +125,7 @@ class TinyLfu implements Policy {
       const oldest = queues.first(WINDOW)
       if (oldest === NO_SLOT || chances === 0 || this.entries.takeReads(oldest) === 0) return oldest
       // Reads in the window often come in one burst, which says little about the future: they count once.
-      this.popularity.add(this.entries.hashOf(oldest), 1)
+      this.popularity.increment(this.entries.hashOf(oldest))
       queues.moveTo(WINDOW, oldest)
     }
   }
@@ -155,7 +155,7 @@ class TinyLfu implements Policy {
   private admits(candidate: Slot, victim: Slot, lacking: number): boolean {
     const { entries, popularity } = this
     const frequency = popularity.frequencyOf(entries.hashOf(candidate))
-    let displaced = popularity.frequencyOf(entries.hashOf(victim))
+    let displaced = popularity.frequencyOfVictim(entries.hashOf(victim))
     let freed = entries.weightOf(victim)
     for (
       let slot = victim, more = MOST_SECOND_CHANCES;
