@@ -83,9 +83,9 @@ function structuresOf<K, V>({
     (extras?.writeTimes?.byteLength ?? 0) +
     (extras?.refreshTimes?.byteLength ?? 0)
   const tagColumn = extras?.tags?.byteLength ?? 0
-  const otherColumns = slots.byteLength - sketch - queues - timers - tagColumn - index.hotStringBytes
+  const otherColumns = slots.byteLength - sketch - queues - timers - tagColumn - index.hotStrings.byteLength
   return {
-    index: index.byteLength + index.hotStringBytes + index.identityBytes,
+    index: index.byteLength + index.hotStrings.byteLength + index.identityBytes,
     slots: BASE_BYTES + otherColumns + (extras?.pinned?.bookkeepingBytes ?? 0),
     sketch,
     timers,

@@ -9,6 +9,7 @@ import { CapacityBound } from './capacity-bound.js'
 import { EXPLICIT } from './causes.js'
 import { EntryTable } from './entry-table.js'
 import type { Eviction } from './eviction.js'
+import type { HotStrings } from './hot-strings.js'
 import type { KeyIndex } from './key-index.js'
 import { Maintenance } from './maintenance.js'
 import { MemoryBound, SLOT_WEIGHT } from './memory-bound.js'
@@ -26,6 +27,7 @@ export class Engine<K, V> {
   // What a hit needs, one step closer.
   private readonly slots: Slots<Id, V>
   private readonly index: KeyIndex
+  private readonly hotStrings: HotStrings
   private readonly eviction: Eviction
   private readonly keyBy: EngineSettings<K, V>['keyBy']
 
@@ -44,6 +46,7 @@ export class Engine<K, V> {
     this.table = new EntryTable(settings, clock, report)
     this.slots = this.table.slots
     this.index = this.table.index
+    this.hotStrings = this.index.hotStrings
     this.eviction = this.table.eviction
     this.maintenance = new Maintenance(this.table, clock, report)
     this.bound =
@@ -81,7 +84,7 @@ export class Engine<K, V> {
   }
 
   get(id: Id): V | undefined {
-    const slot = this.index.findHot(id) || this.index.find(id)
+    const slot = this.hotStrings.find(id) || this.index.find(id)
     if (slot === NO_SLOT) {
       this.misses++
       return undefined

@@ -1,46 +1,102 @@
+/*
+ * A shortcut in front of a small cache's index, for longer string keys. V8 keeps a string's hash in the
+ * string, so a `Map` finds a key that the caller reuses without reading any of its characters. But it is
+ * slower than the index on a string that was made for the call, and on every miss. So the `Map` exists only
+ * while keys are reused and nearly all reads hit.
+ */
 import { resized } from '../common/arrays.js'
 import { MAP_ENTRY_BYTES } from '../common/large-map.js'
-import type { Slot, SlotColumn } from '../common/slot.js'
+import { NO_SLOT, type Slot, type SlotColumn } from '../common/slot.js'
+import { ReuseProbe } from './reuse-probe.js'
 import type { Slots } from './slots.js'
 
 /** Up to this size, a `Map` rehashes in a few milliseconds and takes a few megabytes. */
-export const MOST_SLOTS_WITH_HOT_STRINGS = 2 ** 16
+const MOST_SLOTS = 2 ** 16
+/** A hit earns one credit and a miss costs this many, so credit grows above 94% of hits. */
+const CREDIT_PER_MISS = 16
+/** The credit at which the `Map` may start, and the most that is kept. It is dropped when none is left. */
+const FULL_CREDIT = 16_384
 
-/**
- * A shortcut in front of a small cache's index, for longer string keys that have had a hit. V8 keeps a
- * string's hash in the string, so a `Map` finds a key that the caller reuses without reading any of its
- * characters. But it makes each miss dearer, so a cache has it only while nearly all reads hit.
- */
 export class HotStrings implements SlotColumn {
-  readonly slotsByKey = new Map<unknown, Slot>()
   private readonly slots: Slots<unknown, unknown>
-  private isListed = new Uint8Array(0)
+  private readonly isFrugal: boolean
+  private slotsByKey: Map<unknown, Slot> | undefined = undefined
+  private isListed: Uint8Array | undefined = undefined
+  private probe: ReuseProbe | undefined = undefined
+  private credit = 0
 
-  constructor(slots: Slots<unknown, unknown>) {
+  constructor(slots: Slots<unknown, unknown>, isFrugal: boolean) {
     this.slots = slots
+    this.isFrugal = isFrugal
   }
 
   get byteLength(): number {
-    return this.isListed.byteLength + this.slotsByKey.size * MAP_ENTRY_BYTES
+    return (this.isListed?.byteLength ?? 0) + (this.slotsByKey?.size ?? 0) * MAP_ENTRY_BYTES
   }
 
-  add(slot: Slot): void {
-    if (this.isListed[slot] === 1) return
-    this.slotsByKey.set(this.slots.keyAt(slot), slot)
-    this.isListed[slot] = 1
+  /** Where this finds nothing, the index may. */
+  find(key: unknown): Slot {
+    if (this.slotsByKey === undefined) return NO_SLOT
+    const slot = this.slotsByKey.get(key)
+    if (slot === undefined) return this.chargeMiss()
+    this.credit = (this.credit + 1) | 0
+    // Tells V8 that it is an integer.
+    return (slot | 0) as Slot
+  }
+
+  /** The index has looked for a longer string, and found `slot` or none. */
+  onLookup(key: string, slot: Slot): void {
+    if (this.slotsByKey !== undefined) {
+      if (slot !== NO_SLOT) this.add(slot)
+    } else if (slot === NO_SLOT) {
+      this.chargeMiss()
+    } else if (++this.credit >= FULL_CREDIT) {
+      this.considerStart(key, slot)
+    }
   }
 
   remove(slot: Slot): void {
-    if (this.isListed[slot] === 0) return
-    this.slotsByKey.delete(this.slots.keyAt(slot))
+    if (this.isListed === undefined || this.isListed[slot] === 0) return
+    this.slotsByKey?.delete(this.slots.keyAt(slot))
     this.isListed[slot] = 0
   }
 
   resize(length: number): void {
-    this.isListed = resized(this.isListed, length)
+    if (length - 1 > MOST_SLOTS) this.stop()
+    this.isListed &&= resized(this.isListed, length)
   }
 
   move(from: Slot): void {
     this.remove(from)
+  }
+
+  private add(slot: Slot): void {
+    const isListed = this.isListed as Uint8Array
+    if (isListed[slot] === 1) return
+    isListed[slot] = 1
+    this.slotsByKey?.set(this.slots.keyAt(slot), slot)
+    // The miss that `find` has just charged was no miss of the cache's.
+    this.credit += CREDIT_PER_MISS
+  }
+
+  private chargeMiss(): Slot {
+    this.credit = Math.max(Math.min(this.credit, FULL_CREDIT) - CREDIT_PER_MISS, 0)
+    if (this.credit === 0) this.stop()
+    return NO_SLOT
+  }
+
+  private considerStart(key: string, slot: Slot): void {
+    const mayStart = !this.isFrugal && this.slots.capacity <= MOST_SLOTS
+    this.probe ??= new ReuseProbe()
+    const isWorthIt = mayStart && this.probe.areKeysReused(key, this.slots.keyAt(slot))
+    if (isWorthIt === false) this.credit = 0
+    if (isWorthIt !== true) return
+    this.slotsByKey = new Map()
+    this.isListed = new Uint8Array(this.slots.capacity + 1)
+  }
+
+  private stop(): void {
+    this.slotsByKey = undefined
+    this.isListed = undefined
   }
 }

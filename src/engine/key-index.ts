@@ -1,22 +1,20 @@
 import { hashDouble, hashString, mix, randomSeed } from '../common/hash.js'
+import { outOfLine } from '../common/out-of-line.js'
 import { NO_SLOT, type Slot } from '../common/slot.js'
 import { HashTable } from './hash-table.js'
 
-import { HotStrings, MOST_SLOTS_WITH_HOT_STRINGS } from './hot-strings.js'
+import { HotStrings } from './hot-strings.js'
 import { IdentityHashes, isIdentityKey } from './identity-hashes.js'
 import { LongStringHashes } from './long-string-hashes.js'
+
 import { LONGEST_SHORT_KEY, ShortStringHashes } from './short-string-hashes.js'
 import type { Slots } from './slots.js'
-
-// A hit on a longer string earns one credit and a miss costs this many, so credit grows above 94% of hits.
-const CREDIT_PER_MISS = 16
-/** The credit at which the hot strings are started, and the most that is kept. They are dropped at 0. */
-const FULL_CREDIT = 16_384
 
 /** Finds the slot of a key of any type. Keys compare as in a `Map`. */
 export class KeyIndex {
   /** The hash of the key that was last looked for, which `add` needs next. */
   lastHash = 0
+  readonly hotStrings: HotStrings
   private readonly slots: Slots<unknown, unknown>
   private readonly table: HashTable
 
@@ -24,9 +22,6 @@ export class KeyIndex {
   private readonly shortStrings = new ShortStringHashes(this.seed)
   private readonly longStrings = new LongStringHashes(this.seed)
 
-  private readonly isFrugal: boolean
-  private hotStrings: HotStrings | undefined = undefined
-  private credit = 0
   private identities: IdentityHashes | undefined = undefined
   /** The string that `lastHash` belongs to, while it is known to be absent: its insert need not hash again. */
   private missedKey: string | undefined = undefined
@@ -34,7 +29,7 @@ export class KeyIndex {
   /** With `isFrugal`, no memory is spent on speed. */
   constructor(slots: Slots<unknown, unknown>, isFrugal: boolean) {
     this.slots = slots
-    this.isFrugal = isFrugal
+    this.hotStrings = slots.attach(new HotStrings(slots, isFrugal))
 
     this.table = new HashTable(slots, isFrugal)
   }
@@ -52,27 +47,13 @@ export class KeyIndex {
     return this.identities === undefined ? 0 : this.identities.bytesWith(1) - this.identities.bytesWith(0)
   }
 
-  get hotStringBytes(): number {
-    return this.hotStrings?.byteLength ?? 0
-  }
-
   addedBytesFor(capacity: number): number {
     return this.table.placesFor(capacity) * Int32Array.BYTES_PER_ELEMENT - this.table.byteLength
   }
 
-  /** Finds a key if it is among the hot strings. It calls nothing, so that V8 can always inline it. */
-  findHot(key: unknown): Slot {
-    if (this.hotStrings === undefined || typeof key !== 'string' || key.length <= LONGEST_SHORT_KEY)
-      return NO_SLOT
-    const slot = this.hotStrings.slotsByKey.get(key)
-    if (slot === undefined) return NO_SLOT
-    this.credit = (this.credit + 1) | 0
-    return slot
-  }
-
   find(key: unknown): Slot {
     if (typeof key === 'string')
-      return key.length <= LONGEST_SHORT_KEY ? this.findShortString(key) : this.findLongString(key)
+      return key.length <= LONGEST_SHORT_KEY ? this.findShortString(key) : findLongString(this, key)
     if (typeof key === 'number' && (key | 0) === key) return this.table.findInteger(mix(key ^ this.seed), key)
     return this.table.findOther(this.hashOfOther(key), key)
   }
@@ -109,7 +90,7 @@ export class KeyIndex {
   remove(slot: Slot): void {
     this.table.remove(this.slots.hashOf(slot), slot)
 
-    this.hotStrings?.remove(slot)
+    this.hotStrings.remove(slot)
     this.identities?.onRemove(this.slots.keyAt(slot))
   }
 
@@ -122,7 +103,6 @@ export class KeyIndex {
 
   resize(): void {
     this.table.resize()
-    if (this.slots.capacity > MOST_SLOTS_WITH_HOT_STRINGS) this.dropHotStrings()
   }
 
   private findShortString(key: string): Slot {
@@ -130,34 +110,18 @@ export class KeyIndex {
     return this.table.findString(hash, key) || this.rememberMiss(key, hash)
   }
 
-  private findLongString(key: string): Slot {
+  findLongString(key: string): Slot {
     const hash = this.longStrings.hashOf(key)
     let slot = this.table.findString(hash, key)
     if (slot === NO_SLOT && this.longStrings.hasChanged) slot = this.findUnderFormerHash(key, hash)
-    if (slot === NO_SLOT) {
-      this.credit = Math.max(Math.min(this.credit, FULL_CREDIT) - CREDIT_PER_MISS, 0)
-      if (this.credit === 0) this.dropHotStrings()
-      return this.rememberMiss(key, hash)
-    }
-    if (this.hotStrings !== undefined) this.hotStrings.add(slot)
-    else if (++this.credit >= FULL_CREDIT) this.startHotStrings()
-    return slot
+    this.hotStrings.onLookup(key, slot)
+    return slot || this.rememberMiss(key, hash)
   }
 
   private rememberMiss(key: string, hash: number): Slot {
     this.lastHash = hash
     this.missedKey = key
     return NO_SLOT
-  }
-
-  private startHotStrings(): void {
-    if (this.isFrugal || this.slots.capacity > MOST_SLOTS_WITH_HOT_STRINGS) this.credit = 0
-    else this.hotStrings = this.slots.attach(new HotStrings(this.slots))
-  }
-
-  private dropHotStrings(): void {
-    if (this.hotStrings !== undefined) this.slots.detach(this.hotStrings)
-    this.hotStrings = undefined
   }
 
   /** Finds a key that was added before its length's way of hashing changed, and gives it its present hash. */
@@ -181,3 +145,5 @@ export class KeyIndex {
     return this.identities.hashOf(key)
   }
 }
+
+const findLongString = outOfLine(KeyIndex.prototype.findLongString)

@@ -40,7 +40,7 @@ function validateIndex({ index, slots }, used) {
   assert.equal(index.table.places.filter(Boolean).length, used.length, 'places in the index')
   for (const slot of used)
     assert.equal(index.table.findOther(slots.hashOf(slot), slots.keyAt(slot)), slot, 'index')
-  for (const [key, slot] of index.hotStrings?.slotsByKey ?? [])
+  for (const [key, slot] of index.hotStrings.slotsByKey ?? [])
     assert.equal(slots.keyAt(slot), key, 'hot string')
 }
 
