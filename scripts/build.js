@@ -5,7 +5,7 @@ import { chmodSync, cpSync, readFileSync, rmSync } from 'node:fs'
 import { dirname, isAbsolute, join, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'rolldown'
-import { constantBindings } from './constant-bindings.js'
+import { fastRoot } from './fast-root.js'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'))
@@ -22,6 +22,13 @@ function reachedFrom(files, importsOf) {
 function compile() {
   const { status } = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' })
   if (status !== 0) process.exit(status ?? 1)
+}
+
+/** Importing CommonJS takes Node as long as all the rest of the core, so denque becomes a part of it. */
+const inlineDenque = {
+  name: 'inline-denque',
+  transform: (code, id) =>
+    /denque.index\.js$/.test(id) ? code.replace('module.exports = Denque', 'export default Denque') : null,
 }
 
 async function bundle() {
@@ -41,8 +48,8 @@ async function bundle() {
       replay: resolve('build/simulator/replay.js'),
     },
     platform: 'node',
-    plugins: [constantBindings],
-    external: (id) => !id.startsWith('.') && !isAbsolute(id),
+    plugins: [inlineDenque, fastRoot],
+    external: (id) => id !== 'denque' && !id.startsWith('.') && !isAbsolute(id),
     onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),
     checks: { pluginTimings: false },
     experimental: { attachDebugInfo: 'none' },
@@ -57,6 +64,7 @@ async function bundle() {
     },
   })
   chmodSync(bin.cezve, 0o755)
+  cpSync('node_modules/denque/LICENSE', 'dist/denque.LICENSE.txt')
 }
 
 function copyDeclarations() {

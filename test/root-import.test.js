@@ -31,7 +31,7 @@ function loadedBy(specifier, then = '') {
 }
 
 const classesIn = (text) =>
-  [...text.matchAll(/^(?:export )?(?:abstract )?class (\w+)|^const (\w+) = class\b/gm)].map(
+  [...text.matchAll(/^(?:export )?(?:abstract )?class (\w+)|^const (\w+) ?= ?class\b/gm)].map(
     ([, declared, assigned]) => declared ?? assigned,
   )
 
@@ -43,14 +43,14 @@ function sourceClasses(isWanted) {
     .flatMap((file) => classesIn(readFileSync(join('src', file), 'utf8')))
 }
 
-test('importing the root and using a cache loads two of its files and no addon', () => {
+test('importing the root and using a cache loads one file and no addon', () => {
   const { files, addons } = loadedBy('cezve', `layer.Cache.builder().maxCapacity(9).build().insert('key', 1)`)
-  expect(files.filter((file) => !file.includes('/denque/'))).toEqual(['dist/core.js', 'dist/index.js'])
+  expect(files).toEqual(['dist/index.js'])
   expect(addons).toEqual([])
 })
 
 test('the core holds no class of a layer, and no optional policy', async () => {
-  const text = readFileSync('dist/core.js', 'utf8')
+  const text = readFileSync('dist/index.js', 'utf8')
   const ofTheCore = sourceClasses((file) => CORE.test(file))
   expect(classesIn(text)).toContain('Cache')
   expect(classesIn(text).filter((name) => !ofTheCore.includes(name))).toEqual([])
@@ -63,20 +63,25 @@ test('the core holds no class of a layer, and no optional policy', async () => {
   expect(Object.keys(policies).filter((name) => name in core && !(name in root))).toEqual([])
 })
 
-test('the bundle keeps its constants, and wraps nothing in a helper', () => {
-  expect(readFileSync('dist/core.js', 'utf8').match(/^var .*|.*rolldown.*/gm)).toBeNull()
+test('the bundle keeps its constants and names, and wraps nothing in a helper', async () => {
+  expect(readFileSync('dist/index.js', 'utf8').match(/^var .*|^function .*|.*rolldown.*/gm)).toBeNull()
+  const root = await import('cezve')
+  expect(Object.values(root).map(({ name }) => name)).toEqual(Object.keys(root))
+  expect(() => root.Cache.builder().maxCapacity(-1)).toThrow(
+    expect.objectContaining({ stack: expect.stringContaining('at checkMaxCapacity') }),
+  )
 })
 
 test.each(LAYERS)('cezve/%s loads no second core, other layer, package or addon', (name) => {
   const { files, addons } = loadedBy(`cezve/${name}`)
   expect(files).toContain(exports[`./${name}`].default.slice('./'.length))
-  expect(files.filter((file) => !file.startsWith('dist/') && !file.includes('/denque/'))).toEqual([])
+  expect(files.filter((file) => !file.startsWith('dist/'))).toEqual([])
   expect(addons).toEqual([])
 
   const own = name === 'policies' ? /^policy\/|^simulator\/recorder/ : new RegExp(`^(${name}|codecs)/`)
   const allowed = sourceClasses((file) => own.test(file))
   const loaded = files
-    .filter((file) => file.startsWith('dist/') && file !== 'dist/core.js')
+    .filter((file) => file.startsWith('dist/') && file !== 'dist/index.js')
     .flatMap((file) => classesIn(readFileSync(file, 'utf8')))
   expect(loaded.filter((found) => !allowed.includes(found))).toEqual([])
 })

@@ -1,4 +1,3 @@
-import { performance as realPerformance } from 'node:perf_hooks'
 import { wrongNumber } from './errors.js'
 
 /**
@@ -38,7 +37,7 @@ export class Clock {
     const reading = current.now()
     if (current !== this.lastPerformance) {
       // A fake starts at 0, so what it reads has passed since it was installed.
-      this.rebase(this.lastPerformance === undefined || current === realPerformance ? reading : 0)
+      this.rebase(this.lastPerformance === undefined || isReal(current) ? reading : 0)
       this.lastPerformance = current
     }
     return reading
@@ -49,4 +48,9 @@ export class Clock {
     this.offset += Math.ceil((isFirst ? 0 : this.lastReading) - reading)
     this.lastReading = reading
   }
+}
+
+/** The module is slow to load, and only tests come here. */
+function isReal(candidate: unknown): boolean {
+  return candidate === process.getBuiltinModule('node:perf_hooks').performance
 }

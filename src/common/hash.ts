@@ -1,5 +1,3 @@
-import { createRequire } from 'node:module'
-
 // Odd multipliers with well-spread bits: the golden ratio, and Chris Wellons's "lowbias32" pair.
 const GOLDEN = 0x9e3779b1 | 0
 const MIX_A = 0x7feb352d
@@ -72,6 +70,7 @@ export function hashLongString(text: string, seed: number): number {
 
 function loadNativeHash(): StringHash {
   try {
+    const { createRequire } = process.getBuiltinModule('node:module')
     return createRequire(import.meta.url)('@node-rs/xxhash').xxh32 ?? hashString
   } catch {
     return hashString

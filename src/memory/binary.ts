@@ -1,5 +1,5 @@
 // Binary data is asked through the built-in getters, which a subclass or a value cannot replace.
-import { types } from 'node:util'
+import { types } from '../common/value-types.js'
 
 function getterOf<Result>(prototype: object, name: string): (target: object) => Result {
   const getter = Object.getOwnPropertyDescriptor(prototype, name)?.get as () => Result

@@ -1,4 +1,4 @@
-import { types } from 'node:util'
+import { types } from '../common/value-types.js'
 import { bufferOfView, lengthOfBuffer, lengthOfView } from './binary.js'
 import { InnerStrings } from './inner-strings.js'
 import {

@@ -115,7 +115,7 @@ test('a record of version 1 opens, under the key of version 1', async () => {
 
 test('importing cezve/http loads no other layer', () => {
   const hook = `export function load(url, context, next) {
-    if (/dist.(tiers|disk|redis|threads)|node_modules.(?!denque)/.test(url)) throw new Error(url)
+    if (/dist.(tiers|disk|redis|threads)|node_modules/.test(url)) throw new Error(url)
     return next(url, context)
   }`
   const script = `import { register } from 'node:module'
