@@ -1,5 +1,5 @@
 // The longest stall of the event loop, in milliseconds, from when a million entries die until their room is given back.
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises'
 import { Cache } from '../../dist/index.js'
 import { keyKinds } from '../lib/keys.js'
 
@@ -30,7 +30,8 @@ for (let id = 0; id < entries; id++) {
 }
 const fullBytes = cache.memoryStats().overheadBytes
 globalThis.gc()
-await nextTurn()
+// The collector goes on sweeping for a while, which is no stall of the cache's.
+await delay(300)
 
 const began = performance.now()
 start(cache)

@@ -31,6 +31,7 @@ export class CapacityBound<K, V> extends Bound<K, V> {
   makeRoom(weight: number, now: number): boolean {
     const slots = this.table.slots
     while (this.isOver(weight) && weight > 0 && this.relieve(weight, now));
+    if (this.table.sizing.isNearlyFull) this.prepareGrowth(weight)
     if (slots.count < slots.capacity) return true
     if (slots.capacity === MOST_ENTRIES) return this.relieve(weight, now)
     this.grow(weight)
@@ -45,12 +46,27 @@ export class CapacityBound<K, V> extends Bound<K, V> {
     this.table.eviction.policy.setCapacity?.(this.limit)
   }
 
+  /** How many entries the cache will hold when it is full, going by those so far. */
+  private entriesExpected(weight: number): number {
+    const { count, totalWeight } = this.table.slots
+    return this.isWeighted ? this.limit / ((totalWeight + weight) / (count + 1)) : this.limit
+  }
+
+  private nextCapacity(weight: number): number {
+    return this.table.sizing.nextCapacity(
+      this.entriesExpected(weight) * (this.isWeighted ? WEIGHT_MARGIN : 1),
+    )
+  }
+
+  private prepareGrowth(weight: number): void {
+    const { slots, sizing } = this.table
+    if (this.entriesExpected(weight) > slots.capacity && slots.capacity < MOST_ENTRIES)
+      sizing.prepareFor(this.nextCapacity(weight))
+  }
+
   private grow(weight: number): void {
     const { slots, sizing } = this.table
-    const averageWeight = (slots.totalWeight + weight) / (slots.count + 1)
-    sizing.resize(
-      sizing.nextCapacity(this.isWeighted ? (WEIGHT_MARGIN * this.limit) / averageWeight : this.limit),
-    )
+    sizing.resize(sizing.prepared > slots.capacity ? sizing.prepared : this.nextCapacity(weight))
     if (this.isWeighted && !this.hasWarned) this.warnOfOverhead()
   }
 

@@ -7,6 +7,8 @@ const SPARSE_PLACES_PER_SLOT = 4
 /** Past half a megabyte, a sparse table costs more in cache misses and memory than it saves. */
 const MOST_SPARSE_PLACES = 2 ** 17
 const DENSE_PLACES_PER_SLOT = 1.6
+/** Each may touch a new page of memory. */
+const SLOTS_PER_STEP = 512
 
 /**
  * Finds a slot by its key's hash: open addressing with linear probing. A place holds the slot in its
@@ -20,6 +22,9 @@ export class HashTable {
   private readonly isFrugal: boolean
   private places = new Int32Array(1)
   private mask = 0
+  /** The table of another size that is being built. It follows each change to the slots that it has so far. */
+  private successor: HashTable | undefined = undefined
+  private copied = 0
 
   constructor(slots: Slots<unknown, unknown>, isFrugal: boolean) {
     this.slots = slots
@@ -27,7 +32,7 @@ export class HashTable {
   }
 
   get byteLength(): number {
-    return this.places.byteLength
+    return this.places.byteLength + (this.successor?.byteLength ?? 0)
   }
 
   /** The size of the table for that many slots. */
@@ -82,6 +87,7 @@ export class HashTable {
       at = (at + 1) & mask
     }
     places[at] = tag | slot
+    if (this.successor !== undefined && slot <= this.copied) this.successor.add(hash, slot)
     return collisions
   }
 
@@ -98,17 +104,33 @@ export class HashTable {
       }
     }
     places[gap] = 0
+    if (this.successor !== undefined && slot <= this.copied) this.successor.remove(hash, slot)
   }
 
-  /** Fits the table to the number of slots. */
-  resize(): void {
-    const slots = this.slots
-    const size = this.placesFor(slots.capacity)
+  /** Fits the table to a number of slots, in steps between which it can be used. */
+  *fitTo(capacity: number): Generator<void> {
+    const { slots } = this
+    const size = this.placesFor(capacity)
+    this.successor = undefined
     if (size === this.places.length) return
-    this.places = new Int32Array(size)
-    this.mask = (size - 1) | 0
-    for (let slot = 1 as Slot; slot <= slots.capacity; slot++) {
-      if (slots.isUsed(slot)) this.add(slots.hashOf(slot), slot)
+    const successor = new HashTable(slots, this.isFrugal)
+    successor.places = new Int32Array(size)
+    successor.mask = (size - 1) | 0
+    this.successor = successor
+    for (this.copied = 0; this.copied < slots.capacity; ) {
+      this.copyUpTo(Math.min(this.copied + SLOTS_PER_STEP, slots.capacity), successor)
+      if (this.copied < slots.capacity) yield
     }
+    this.places = successor.places
+    this.mask = successor.mask
+    this.successor = undefined
+  }
+
+  private copyUpTo(last: number, successor: HashTable): void {
+    const { slots } = this
+    for (let slot = (this.copied + 1) as Slot; slot <= last; slot++) {
+      if (slots.isUsed(slot)) successor.add(slots.hashOf(slot), slot)
+    }
+    this.copied = last
   }
 }

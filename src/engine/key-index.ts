@@ -101,8 +101,8 @@ export class KeyIndex {
     this.table.add(hash, this.slots.relocate(slot))
   }
 
-  resize(): void {
-    this.table.resize()
+  fitTo(capacity: number): Generator<void> {
+    return this.table.fitTo(capacity)
   }
 
   private findShortString(key: string): Slot {

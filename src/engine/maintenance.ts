@@ -14,7 +14,7 @@ const FREE_SLOT_COST = 1 / 32
 const MOST_VISITS_PER_ENTRY = 12
 
 /** How long the timer works through a backlog before it gives the event loop a turn. */
-const SLICE_MS = 3
+const SLICE_MS = 2
 /** Deadlines this close together share one wake-up. */
 const WAKE_SLACK_MS = 250
 /** Nothing says how fast a user's clock runs, so it is looked at this often. */
@@ -39,7 +39,7 @@ export class Maintenance<K, V> implements Sleeper {
   /** Ends an operation that changed the cache. */
   afterChange(now: number): void {
     const table = this.table
-    if (table.isPlain && !table.sizing.isSparse) table.notifications?.deliver()
+    if (table.isPlain && !table.sizing.hasWork) table.notifications?.deliver()
     else this.catchUpAfterChange(now)
   }
 
@@ -101,6 +101,7 @@ export class Maintenance<K, V> implements Sleeper {
       for (let batches = BATCH; this.hasWork(now) && batches > 0 && performance.now() < end; batches--) {
         this.runBatch(now, BATCH)
         this.table.notifications?.deliver()
+        if (this.table.sizing.isNextStepLong) break
       }
       this.scheduleWake(now)
     } catch (error) {
@@ -116,7 +117,7 @@ export class Maintenance<K, V> implements Sleeper {
 
   scheduleWake(now: number): void {
     const table = this.table
-    if (table.hasInvalidated || table.sizing.isSparse) this.wakeAt(Number.NEGATIVE_INFINITY, now)
+    if (table.hasInvalidated || table.sizing.hasWork) this.wakeAt(Number.NEGATIVE_INFINITY, now)
     else if (table.expiry !== undefined) this.wakeAt(table.expiry.wheel.nextDue, now)
   }
 
@@ -132,14 +133,16 @@ export class Maintenance<K, V> implements Sleeper {
     const table = this.table
     return (
       table.hasInvalidated ||
-      table.sizing.isSparse ||
+      table.sizing.hasWork ||
       (table.expiry !== undefined && now >= table.expiry.wheel.nextDue)
     )
   }
 
   private runBatch(now: number, budget: number): void {
+    const { sizing } = this.table
+    sizing.step()
     const left = this.reclaim(now, budget)
-    if (left > 0 && this.table.sizing.isSparse) this.table.sizing.compact(left)
+    if (left > 0) sizing.compactIfSparse(left)
   }
 
   // The steps below take a budget, and return what is left of it.

@@ -150,9 +150,14 @@ export class MemoryBound<K, V> extends Bound<K, V> {
   }
 
   private shrinkIfIdle(now: number): boolean {
+    const { sizing } = this.table
+    if (sizing.hasSteps) {
+      sizing.finishSteps()
+      return true
+    }
     if (!this.hasIdleSlots()) return false
     this.maintenance.finishSweep(now)
-    this.table.sizing.shrinkTo(this.slotsNeeded())
+    sizing.shrinkTo(this.slotsNeeded())
     return true
   }
 }

@@ -10,6 +10,8 @@ export const FEWEST_SLOTS = 16
 const SMALLEST_TO_SHRINK = 256
 /** From here on the slots grow by half, not double: unused ones start to matter. */
 const MANY_SLOTS = 2 ** 16
+/** Growth is prepared during the last 1/256 of the inserts, twice as many as it takes steps. */
+const LEAD_SHIFT = 8
 /** A step of growth copies every column, so it must be worth it. */
 const SMALLEST_GROWTH = 1 + 1 / 32
 
@@ -20,6 +22,11 @@ const SMALLEST_GROWTH = 1 + 1 / 32
 export class Sizing {
   /** While set, sparse slots are kept: they have been made for entries that are on their way. */
   isReserved = false
+  /** The capacity that the columns are being sized for, or have been, ahead of a `resize`. */
+  prepared = 0
+  /** Whether the next step may copy a whole column, and so should have a turn of the event loop to itself. */
+  isNextStepLong = false
+
   private readonly slots: Slots<unknown, unknown>
   private readonly index: KeyIndex
   private readonly initialCapacity: number
@@ -27,6 +34,8 @@ export class Sizing {
   private goal = 0
   /** While compacting: every slot above this is free. */
   private top = 0
+  /** What is left of a resizing that is spread out, so that no single call stalls. */
+  private steps: Generator<void> | undefined = undefined
 
   constructor(slots: Slots<unknown, unknown>, index: KeyIndex, initialCapacity: number) {
     this.slots = slots
@@ -35,7 +44,21 @@ export class Sizing {
     this.resize(initialCapacity)
   }
 
-  get isSparse(): boolean {
+  get hasSteps(): boolean {
+    return this.steps !== undefined
+  }
+
+  get hasWork(): boolean {
+    return this.hasSteps || this.isSparse
+  }
+
+  /** Whether the slots are so many, and so nearly full, that it is time to `prepareFor` their growth. */
+  get isNearlyFull(): boolean {
+    const { capacity, count } = this.slots
+    return capacity - count <= capacity >> LEAD_SHIFT && capacity >= MANY_SLOTS && this.prepared <= capacity
+  }
+
+  private get isSparse(): boolean {
     const { capacity, count } = this.slots
     return (
       count < capacity >> 2 &&
@@ -57,26 +80,30 @@ export class Sizing {
 
   /** Compacts in one go, to more slots than there are entries. */
   shrinkTo(capacity: number): void {
+    this.finishSteps()
     this.plan(capacity)
     this.compact(Number.POSITIVE_INFINITY)
+    this.finishSteps()
   }
 
-  /** Does a part of the compaction of sparse slots, and returns what is left of `budget`. */
-  compact(budget: number): number {
+  /** Moves up to `budget` entries down, if the slots are sparse. */
+  compactIfSparse(budget: number): void {
+    if (this.isSparse && !this.hasSteps) this.compact(budget)
+  }
+
+  private compact(budget: number): void {
     const slots = this.slots
     if (this.goal === 0 || slots.hasHandedOut(this.goal + 1)) {
       this.plan(Math.max(Math.ceil(slots.count * 1.5), FEWEST_SLOTS, this.initialCapacity))
     }
     let left = budget
     for (; this.top > this.goal; this.top--) {
-      if (left <= 0 || slots.hasHandedOut(this.goal + 1)) return 0
+      if (left <= 0 || slots.hasHandedOut(this.goal + 1)) return
       const isUsed = slots.isUsed(this.top as Slot)
       if (isUsed) this.index.relocate(this.top as Slot)
       left -= isUsed ? 1 : 1 / 32
     }
-    if (slots.hasHandedOut(this.goal + 1)) return 0
-    this.resize(this.goal)
-    return left
+    if (!slots.hasHandedOut(this.goal + 1)) this.cutTo(this.goal)
   }
 
   private plan(goal: number): void {
@@ -88,7 +115,46 @@ export class Sizing {
   /** Sets the number of slots. Any that are cut off must be free, and never handed out. */
   resize(capacity: number): void {
     this.goal = 0
+    this.prepared = 0
+    this.isNextStepLong = false
+    this.steps = undefined
     this.slots.resize(capacity)
-    this.index.resize()
+    for (const _step of this.index.fitTo(capacity));
+  }
+
+  /** Starts the slow part of a growth to `capacity`, for `step` to carry on. A `resize` completes it. */
+  prepareFor(capacity: number): void {
+    this.goal = 0
+    this.prepared = capacity
+    this.isNextStepLong = true
+    this.steps = this.stepsTo(capacity)
+  }
+
+  /** Does the next part of a resizing, which takes at most as long as copying one column. */
+  step(): void {
+    if (this.steps?.next().done) this.steps = undefined
+  }
+
+  finishSteps(): void {
+    while (this.hasSteps) this.step()
+  }
+
+  private cutTo(capacity: number): void {
+    if (this.slots.capacity < MANY_SLOTS) {
+      this.resize(capacity)
+    } else {
+      this.slots.capacity = capacity
+      this.prepareFor(capacity)
+    }
+  }
+
+  private *stepsTo(capacity: number): Generator<void> {
+    const rehash = this.index.fitTo(capacity)
+    // The new index is allocated along with the first column's cut, which frees more: a shrink never adds memory.
+    rehash.next()
+    yield* this.slots.fitColumns(capacity)
+    this.isNextStepLong = false
+    yield* rehash
+    this.slots.layoutChanges++
   }
 }

@@ -137,24 +137,25 @@ export class Slots<K, V> {
 
   /** Changes the number of slots. Those that are cut off must be free, and never handed out. */
   resize(capacity: number): void {
-    const length = capacity + 1
-    this.cells = resizedCells(this.cells, length * 2)
-    this.hashes = resized(this.hashes, length)
-    this.reads = resized(this.reads, length)
-    this.weights &&= resized(this.weights, length)
-    for (const column of this.columns) column.resize(length)
+    for (const _step of this.fitColumns(capacity));
     this.capacity = capacity
-    this.layoutChanges++
   }
 
-  /** Does the slow part of growing to `capacity` ahead of `resize`, a column at each step. */
-  *prepareFor(capacity: number): Generator<void> {
+  /**
+   * Sizes the columns for `capacity`, one at each step. They may be longer than the slots need, so this can
+   * run ahead of a growth or after a cut.
+   */
+  *fitColumns(capacity: number): Generator<void> {
     const length = capacity + 1
-    if (capacity > this.capacity) this.cells = resizedCells(this.cells, length * 2)
-    for (const column of [...this.columns]) {
+    const columns = [
+      { resize: () => this.fitCells(length) },
+      { resize: () => this.fitNumbers(length) },
+      ...this.columns,
+    ]
+    for (const column of columns) {
+      column.resize(length)
+      this.layoutChanges++
       yield
-      // The cache is in use between the steps, and may have outgrown this by itself.
-      if (capacity > this.capacity) column.resize(length)
     }
   }
 
@@ -178,6 +179,16 @@ export class Slots<K, V> {
     }
     keys.pop()
     return keys as K[]
+  }
+
+  private fitCells(length: number): void {
+    this.cells = resizedCells(this.cells, length * 2)
+  }
+
+  private fitNumbers(length: number): void {
+    this.hashes = resized(this.hashes, length)
+    this.reads = resized(this.reads, length)
+    this.weights &&= resized(this.weights, length)
   }
 
   private takeFreeSlot(): Slot {

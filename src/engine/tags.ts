@@ -153,7 +153,9 @@ export class Tags implements SlotColumn {
     const tag = this.tags.valueAt(slot)
     this.index.remove(slot)
     this.tags.remove(slot)
-    if (this.sizing.isSparse) this.sizing.compact(COMPACTION_BATCH)
+    this.sizing.compactIfSparse(COMPACTION_BATCH)
+    // No timer would carry these on.
+    this.sizing.finishSteps()
     return tag
   }
 }

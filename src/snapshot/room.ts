@@ -19,8 +19,8 @@ export async function makeRoom<K, V>(
   const goal = Math.floor(Math.min(slots.count + entriesToCome, entriesThatFit(core), MOST_ENTRIES))
   if (goal - slots.count > restored * MOST_SLOTS_PER_RESTORED) return false
   sizing.isReserved = true
-  for (const _step of slots.prepareFor(goal)) await nextTurn()
-  await nextTurn()
+  if (goal <= slots.capacity) return true
+  for (sizing.prepareFor(goal); sizing.hasSteps; sizing.step()) await nextTurn()
   if (goal > slots.capacity) sizing.resize(goal)
   return true
 }

@@ -1,9 +1,10 @@
 import { execFileSync } from 'node:child_process'
 import { Cache } from 'cezve'
 import fc from 'fast-check'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { coreOf } from '../../dist/core.js'
 import { range, setUp } from '../support/helpers.js'
+import { validate } from '../support/validate.js'
 
 test('keys of every type compare as in a Map', () => {
   const keys = [
@@ -141,4 +142,29 @@ test.each([
     cache.insert('long'.repeat(100), 2)
     console.log(JSON.stringify([before, isLoaded(), cache.get('long'.repeat(100))]))`
   expect(JSON.parse(execFileSync(process.execPath, [...flags, '-e', program]))).toEqual(expected)
+})
+
+test('long keys stay right as the shortcut for reused ones comes and goes', () => {
+  // Time that stands still makes every key look reused.
+  vi.useFakeTimers()
+  onTestFinished(() => vi.useRealTimers())
+  const cache = Cache.builder().build()
+  const keys = range(2000).map((id) => `a key that is longer: ${id}`)
+  const indexBytes = () => cache.memoryStats().structures.index
+  const readAll = (some) => some.map((key) => cache.get(key))
+  for (const key of keys) cache.insert(key, key)
+  const bare = indexBytes()
+  for (const _ of range(15)) readAll(keys)
+  expect(indexBytes()).toBeGreaterThan(bare * 2)
+
+  const [kept, removed] = [keys.slice(-100), keys.slice(0, -100)]
+  for (const key of removed) cache.invalidate(key)
+  cache.insert('takes a freed slot', 1)
+  cache.runPendingTasks()
+  validate(cache)
+  expect(readAll(kept)).toEqual(kept)
+  const withShortcut = indexBytes()
+  expect(readAll(removed).filter(Boolean)).toEqual([])
+  expect(indexBytes()).toBeLessThan(withShortcut)
+  expect(readAll(kept)).toEqual(kept)
 })

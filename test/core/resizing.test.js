@@ -1,0 +1,80 @@
+// A large cache resizes a step at a time, and is used between the steps.
+import { Cache, lru } from 'cezve'
+import { s3Fifo } from 'cezve/policies'
+import { afterEach, expect, test, vi } from 'vitest'
+import { coreOf } from '../../dist/core.js'
+import { validate } from '../support/validate.js'
+
+afterEach(() => vi.useRealTimers())
+
+const SETTINGS = {
+  plain: (builder) => builder.maxCapacity(200_000),
+  'lifetimes and LRU': (builder) => builder.timeToIdle('1h').evictionPolicy(lru()),
+  'weights and S3-FIFO': (builder) =>
+    builder
+      .maxCapacity(500_000)
+      .weigher((_key, value) => 1 + (value & 1))
+      .evictionPolicy(s3Fifo()),
+  maxMemory: (builder) => builder.maxMemory('64 MiB').recordAge(),
+}
+
+test.each(Object.keys(SETTINGS))('no entry is lost or revived while it grows and shrinks: %s', (name) => {
+  vi.useFakeTimers()
+  const cache = SETTINGS[name](Cache.builder()).build()
+  const { sizing, slots } = coreOf(cache).engine.table
+  const model = new Map()
+  const keyOf = (id) => (id & 1 ? id : `key:${id}`)
+  let next = 0
+  const insert = (options) => {
+    cache.insert(keyOf(next), next, options)
+    model.set(keyOf(next), next++)
+  }
+  const remove = (id) => {
+    if (cache.remove(keyOf(id)) !== model.get(keyOf(id))) throw new Error(`Key ${id} had a wrong value`)
+    model.delete(keyOf(id))
+  }
+  /** Changes early and late slots, and adds columns, for as long as there are steps. Gives how many it met. */
+  const churn = () => {
+    let turns = 0
+    for (; sizing.hasSteps; turns++) {
+      remove((turns * 7919) % next)
+      insert(turns === 2 ? { tags: ['late'], timeToLive: '1d' } : undefined)
+      if (turns === 3) validate(cache)
+    }
+    validate(cache)
+    expect([...model].filter(([key, value]) => cache.get(key) !== value)).toEqual([])
+    expect(cache.entryCount()).toBe(model.size)
+    return turns
+  }
+
+  while (next < 66_000 && !sizing.hasSteps) insert()
+  // Under maxMemory, nothing is allocated before it is known to fit.
+  expect(churn() > 3).toBe(name !== 'maxMemory')
+  while (next < 70_000) insert()
+  const fullBytes = cache.memoryStats().overheadBytes
+  expect(slots.capacity).toBeGreaterThan(70_000)
+
+  for (let id = 0; !sizing.hasSteps; id++) remove((id * 7919) % next)
+  expect(churn()).toBeGreaterThan(3)
+  expect(cache.memoryStats().overheadBytes).toBeLessThan(fullBytes * 0.7)
+})
+
+test('the timer finishes a shrink by itself', () => {
+  vi.useFakeTimers()
+  const cache = Cache.builder().maxCapacity(100_000).build()
+  for (let id = 0; id < 100_000; id++) cache.insert(id, id)
+  const fullBytes = cache.memoryStats().overheadBytes
+  cache.invalidateEntriesIf((id) => id % 10 !== 0)
+  vi.runAllTimers()
+  validate(cache)
+  expect(cache.entryCount()).toBe(10_000)
+  expect(cache.memoryStats().overheadBytes).toBeLessThan(fullBytes / 5)
+})
+
+test('a cache that is full at its bound prepares no growth', () => {
+  const cache = Cache.builder().maxCapacity(70_000).build()
+  for (let id = 0; id < 68_000; id++) cache.insert(id, id)
+  const { overheadBytes } = cache.memoryStats()
+  for (let id = 68_000; id < 80_000; id++) cache.insert(id, id)
+  expect(cache.memoryStats().overheadBytes).toBe(overheadBytes)
+})
