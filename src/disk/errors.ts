@@ -1,5 +1,5 @@
 /** What went wrong, for programs to tell apart. */
-type DiskErrorCode =
+export type DiskErrorCode =
   | 'CEZVE_TOO_LARGE'
   | 'CEZVE_DAMAGED'
   | 'CEZVE_GONE'

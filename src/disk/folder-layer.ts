@@ -12,7 +12,7 @@ import { FOLDER_LOCK_NAME, Layout } from './layout.js'
 import { FileLock } from './locks.js'
 import type { Limits } from './options.js'
 import { readStamped, stampedText, stampOf } from './record.js'
-import { type Removal, removeOldTemporaries, type SweepReport } from './sweep.js'
+import { removeOldTemporaries, type SweepReport, type SweptEntry } from './sweep.js'
 import { removeTree, type Survey, survey } from './tree.js'
 
 export interface FolderRecord extends Survey {
@@ -155,9 +155,9 @@ export class Layer {
   }
 
   async sweep(validation: FolderValidation): Promise<SweepReport> {
-    const removed: Removal[] = []
+    const removed: SweptEntry[] = []
     let freedBytes = 0
-    const drop = async ({ id, record }: Listed, cause: Removal['cause']): Promise<boolean> => {
+    const drop = async ({ id, record }: Listed, cause: SweptEntry['cause']): Promise<boolean> => {
       if (!this.forget(id, record.token, cause === 'damaged')) return false
       removed.push({ key: record.key, size: record.size, cause })
       if (await this.removeStrayTree(id, record.token)) freedBytes += record.size

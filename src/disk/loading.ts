@@ -17,7 +17,7 @@ import { abandoning, type DiskValue, isDiskValue, stage } from './staging.js'
 import { Turn } from './turn.js'
 
 /** A loaded value with what was learnt while loading it. These take the place of the call's options. */
-interface DescribedValue {
+export interface DescribedValue {
   /** The content to store. */
   readonly value: DiskValue
   /** Anything that JSON can hold. */

@@ -14,7 +14,7 @@ import type { Shelf } from './shelf.js'
 const ABANDONED_AFTER = 3_600_000
 
 /** An entry that `prune` or `verify` removed. */
-export interface Removal {
+export interface SweptEntry {
   /** `undefined` if its record could not be read. */
   readonly key: string | undefined
   /** The bytes of its content. */
@@ -26,7 +26,7 @@ export interface Removal {
 /** What `prune` or `verify` did. */
 export interface SweepReport {
   /** The entries or folders that it removed. */
-  readonly removed: Removal[]
+  readonly removed: SweptEntry[]
   /** How many leftovers were deleted: old temporary files, and content that no entry uses. */
   readonly strayFiles: number
   /** The bytes of content and leftovers that it deleted. */
@@ -35,7 +35,7 @@ export interface SweepReport {
 
 /** One pass over the whole cache. It lists folders without the lock, and confirms each finding with it. */
 export class Sweep {
-  private readonly report = { removed: [] as Removal[], strayFiles: 0, freedBytes: 0 }
+  private readonly report = { removed: [] as SweptEntry[], strayFiles: 0, freedBytes: 0 }
 
   constructor(private readonly shelf: Shelf) {}
 
@@ -139,7 +139,7 @@ export class Sweep {
     })
   }
 
-  private drop(item: Item, cause: Removal['cause']): void {
+  private drop(item: Item, cause: SweptEntry['cause']): void {
     const { shelf } = this
     if (!shelf.isCurrent(item)) return
     const key = readRecord(shelf.layout.record(item.id))?.data.key

@@ -1,8 +1,10 @@
+// The declarations name Node's types, which a project with `"types": []` would not load.
+/// <reference types="node" preserve="true" />
 export type { HttpErrorContext } from './cache/options.js'
 export type { HttpCacheStats } from './cache/stats.js'
 export { type CachedFetch, type CachedFetchOptions, cachedFetch } from './client/cached-fetch.js'
 export type { Encoding } from './compression/encoders.js'
-export { compressionHandler } from './compression/handler.js'
+export { compressionHandler, type FetchHandler } from './compression/handler.js'
 export { compressionMiddleware } from './compression/middleware.js'
 export type { HttpCompressionOptions } from './compression/plan.js'
 export { type CacheKey, cacheKey } from './matching/key.js'

@@ -1,3 +1,5 @@
+// The declarations name Node's types, which a project with `"types": []` would not load.
+/// <reference types="node" preserve="true" />
 export type { Codec } from '../codecs/codec.js'
 export { SnapshotError } from './errors.js'
 export type { SnapshotOptions } from './options.js'

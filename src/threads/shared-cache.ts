@@ -30,10 +30,10 @@ import { SharedLoads } from './shared-loads.js'
 import { memoryStatsOf, type SharedMemoryStats, statsOf } from './stats.js'
 import { Store, withoutTags } from './store.js'
 
-/** A shared cache has no tags. */
-type SharedInsertOptions = Omit<InsertOptions, 'tags'>
-/** Nor do its loading calls take any. */
-type SharedLoadOptions = Omit<LoadOptions, 'tags'>
+/** Options for one write. A shared cache has no tags. */
+export type SharedInsertOptions = Omit<InsertOptions, 'tags'>
+/** Options for one loading call. A shared cache has no tags. */
+export type SharedLoadOptions = Omit<LoadOptions, 'tags'>
 
 /** So that a function that writes its own key is an error, not an endless loop. Rivals never get near it. */
 const MOST_UPDATE_TRIES = 100_000

@@ -26,6 +26,7 @@ export class TieredCacheBuilder<V> {
     stores: new Map(),
     codec: structuredCodec(),
     compression: undefined,
+    onError: undefined,
     maxValueSize: DEFAULT_MAX_VALUE_SIZE,
     timeToLive: Number.POSITIVE_INFINITY,
     leaseWait: DEFAULT_LEASE_WAIT_MS,
@@ -106,7 +107,7 @@ export class TieredCacheBuilder<V> {
     return this.#with({ maxValueSize })
   }
 
-  /** A name for warnings and errors. */
+  /** A name for warnings, errors and metrics. */
   name(name: string): this {
     if (typeof name !== 'string' || name === '') throw wrongType('name', name, 'a string that is not empty')
     return this.#share({ name })
@@ -114,7 +115,7 @@ export class TieredCacheBuilder<V> {
 
   /** Hears of failures that have no caller, such as a store's during a read. The default is `process.emitWarning`. */
   onError(handler: (error: unknown, context: TieredErrorContext) => unknown): this {
-    return this.#share({ onError: checkFunction('onError', handler) })
+    return this.#with({ onError: checkFunction('onError', handler) })
   }
 
   /** The time in milliseconds that lifetimes go by, the same in all processes. Stores' entries go by `Date.now()` without it. */
@@ -137,7 +138,9 @@ export class TieredCacheBuilder<V> {
         local.refreshAfter,
         `shorter than timeToLive, which is ${timeToLive} ms`,
       )
-    return this.#create({ ...this.#settings, local })
+    // A local builder's handler also hears of the two sources that its type does not name.
+    const onError = this.#settings.onError ?? (local.onError as TieredSettings<V>['onError'])
+    return this.#create({ ...this.#settings, local, onError })
   }
 
   #with(changes: Partial<TieredSettings<V>>): this {

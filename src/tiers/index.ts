@@ -1,3 +1,5 @@
+// The declarations name Node's types, which a project with `"types": []` would not load.
+/// <reference types="node" preserve="true" />
 export { bytesCodec } from '../codecs/bytes.js'
 export type { Codec } from '../codecs/codec.js'
 export { jsonCodec } from '../codecs/json.js'

@@ -1,6 +1,7 @@
+import type { ErrorHandler } from '../cache/report.js'
 import type { Settings } from '../cache/settings.js'
 import type { Codec } from '../codecs/codec.js'
-import type { ErrorContext } from '../engine/types.js'
+import type { ErrorContext, ErrorReporter } from '../engine/types.js'
 import type { Compression } from './compression.js'
 import type { Store } from './store.js'
 
@@ -10,12 +11,14 @@ export interface TieredErrorContext extends Omit<ErrorContext<string>, 'source'>
   readonly source: ErrorContext<string>['source'] | 'store' | 'codec'
 }
 
-export type TierReporter = (error: unknown, source: TieredErrorContext['source'], key?: string) => void
+export type TierReporter = ErrorReporter<string, TieredErrorContext['source']>
 
 /** All that the builder collects, checked. Durations are milliseconds. */
 export interface TieredSettings<V> {
-  /** With the tiered cache's name, clock, error handler and loading settings. */
+  /** With the tiered cache's name, clock and loading settings. */
   readonly local: Settings<string, V>
+  /** The tiered cache's own handler, or else the local builder's. */
+  readonly onError: ErrorHandler<string, TieredErrorContext['source']> | undefined
   /** By label, nearest first. */
   readonly stores: ReadonlyMap<string, Store>
   readonly codec: Codec<V>

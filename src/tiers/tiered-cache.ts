@@ -3,13 +3,14 @@ import type { BulkLoader } from '../cache/batch.js'
 import { GET_WITH, OPTIONALLY_GET_WITH, TRY_GET_WITH } from '../cache/load.js'
 import { checkInsertOptions, checkTag, type InsertOptions, type LoadOptions } from '../cache/options.js'
 import { createReporter } from '../cache/report.js'
+import { type CacheSettings, settingsOf } from '../cache/settings.js'
 import { TieredCacheBuilder } from './builder.js'
 import { Envelopes } from './envelope.js'
 import { Fetcher } from './fetcher.js'
 import { Filler } from './filler.js'
 import { LocalTier } from './local-tier.js'
 import { checkKey, Reader } from './reader.js'
-import type { TieredSettings, TierReporter } from './settings.js'
+import type { TieredSettings } from './settings.js'
 import { statsOf, type TieredCacheStats } from './stats.js'
 import { Tier } from './tier.js'
 import { allThenFirstFailure, Writer } from './writer.js'
@@ -26,6 +27,7 @@ import { allThenFirstFailure, Writer } from './writer.js'
  *   .build()
  */
 export class TieredCache<V> implements AsyncDisposable {
+  readonly #settings: TieredSettings<V>
   readonly #local: LocalTier<V>
   readonly #tiers: readonly Tier[]
   readonly #fetcher: Fetcher<V>
@@ -36,11 +38,12 @@ export class TieredCache<V> implements AsyncDisposable {
   private constructor(settings: TieredSettings<V>) {
     if (!(settings?.stores instanceof Map))
       throw new TypeError('A tiered cache is made with TieredCache.builder().build(), not with new')
-    const report = createReporter(settings.local.name, settings.local.onError) as TierReporter
+    const report = createReporter(settings.local.name, settings.onError)
     const envelopes = new Envelopes(settings.codec, settings.compression, settings.maxValueSize)
     const local = new LocalTier(settings.local, report)
     const tiers = Array.from(settings.stores, ([label, store]) => new Tier(label, store, report))
     const filler = new Filler(local, tiers, envelopes, settings, report)
+    this.#settings = settings
     this.#local = local
     this.#tiers = tiers
     this.#fetcher = new Fetcher(local, tiers, envelopes, filler, settings)
@@ -119,6 +122,15 @@ export class TieredCache<V> implements AsyncDisposable {
   /** Invalidates the entries and running loads that have this tag, in every tier. */
   async invalidateTag(tag: string): Promise<void> {
     await this.#writer.remove({ kind: 'tag', name: checkTag(tag) })
+  }
+
+  /** The settings. `timeToLive` is that of every tier; the bound, the idle time and the policy are the local cache's. */
+  policy(): CacheSettings {
+    const { local, timeToLive } = this.#settings
+    return {
+      ...settingsOf(local, this.#local.engine.bound.limit),
+      timeToLive: Number.isFinite(timeToLive) ? timeToLive : undefined,
+    }
   }
 
   /** Hits and misses by tier, and loads, so far. They are this process's own, so no store is asked. */

@@ -3,6 +3,7 @@ import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics'
 import { Cache } from 'cezve'
 import { cacheHandler } from 'cezve/http'
 import { exportToOpenTelemetry, exportToPrometheus } from 'cezve/metrics'
+import { TieredCache } from 'cezve/tiers'
 import { AggregatorRegistry, Gauge, Registry } from 'prom-client'
 import { describe, expect, test, vi } from 'vitest'
 import { collect } from '../support/helpers.js'
@@ -192,4 +193,13 @@ test.each([prometheus, openTelemetry])('an HTTP cache is a source, with its entr
 test('the wrong kind of target is refused', () => {
   expect(() => exportToPrometheus(named('a'), {})).toThrow('registry must be')
   expect(() => exportToOpenTelemetry(named('a'), new MeterProvider())).toThrow('meter must be')
+})
+
+test("a tiered cache is exported under its builder's name", async () => {
+  const registry = new Registry()
+  const cache = TieredCache.builder().name('users').build()
+  exportToPrometheus(cache, registry)
+  await cache.getWith('ada', () => 1)
+  expect(await registry.metrics()).toContain('cezve_loads_total{cache="users"} 1')
+  await cache.close()
 })

@@ -246,3 +246,18 @@ test.each([
 ])('the builder refuses: %s', (message, configure) => {
   expect(() => configure(TieredCache.builder()).build()).toThrow(message)
 })
+
+test("policy() gives the lifetime of every tier, and the local cache's bound", () => {
+  const local = Cache.builder().name('near').maxMemory('1 MiB').timeToLive('1s').loadTimeout('2s')
+  const builder = TieredCache.builder().local(local)
+  expect(builder.build().policy()).toEqual({
+    name: 'near',
+    maxMemory: 2 ** 20,
+    loadTimeout: 2000,
+    evictionPolicy: 'tinyLfu',
+  })
+  expect(builder.name('users').timeToLive('1m').build().policy()).toMatchObject({
+    name: 'users',
+    timeToLive: 60_000,
+  })
+})
