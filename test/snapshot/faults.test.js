@@ -25,6 +25,26 @@ test('a snapshot of version 1 opens', async () => {
   expect(cache.inspect(7).remainingLifetime).toBe(58_500)
 })
 
+test('a snapshot of version 1 with codecs for its keys and values opens', async () => {
+  const textCodec = (name, parse) => ({
+    name,
+    encode: (value) => Buffer.from(`${value}`),
+    decode: (bytes) => parse(new TextDecoder().decode(bytes)),
+  })
+  const options = { keyCodec: textCodec('id-1', BigInt), codec: textCodec('url-1', (text) => new URL(text)) }
+  const { cache } = setUp()
+  await readSnapshot(
+    cache,
+    createReadStream(new URL('fixtures/version-1-codecs.snapshot', import.meta.url)),
+    options,
+  )
+  expect(Array.from(cache, ([key, url]) => [key, url.pathname])).toEqual([
+    [7n, '/ada'],
+    [8n, '/grace'],
+  ])
+  expect(cache.inspect(7n).tags).toEqual(['people'])
+})
+
 describe('a snapshot at fault', () => {
   test('is noticed whichever byte is changed', async () => {
     for (let at = 0; at < fixture.length; at++) {

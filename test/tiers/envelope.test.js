@@ -34,6 +34,17 @@ test('writes the bytes of version 1', async () => {
   expect(await store.get('a')).toEqual(fixture('plain'))
 })
 
+test.each([
+  ['json', jsonCodec(), { text: 'çay ☕', sizes: [1, 2.5, null] }],
+  ['bytes', bytesCodec(), Buffer.from([0, 0xce, 0xff])],
+])('opens and writes a version 1 envelope of the %s codec', async (name, codec, value) => {
+  const { cache, store } = setUp((builder) => builder.codec(codec))
+  await store.set('a', fixture(name), FOREVER)
+  expect(await cache.get('a')).toEqual(value)
+  await cache.insert('b', value)
+  expect(await store.get('b')).toEqual(fixture(name))
+})
+
 test.each(ALGORITHMS)('%s compresses from the threshold on, when that helps', async (algorithm) => {
   const { cache, open, store } = setUp((builder) => builder.compression(algorithm, { threshold: 2000 }))
   const values = { long: TEXT, short: TEXT.slice(0, 1900), noise: randomBytes(3000) }
