@@ -56,7 +56,8 @@ export function hashSample(text: string, end: number, seed: number): number {
     (text.charCodeAt(end - 1) << 24)
   let hash = Math.imul(seed ^ text.length ^ first, GOLDEN)
   hash = Math.imul(hash ^ (hash >>> 15) ^ second, MIX_A)
-  return hash ^ (hash >>> 16)
+  // The last character has reached only the top byte, and a small table or sketch looks at the lowest.
+  return hash ^ (hash >>> 16) ^ (hash >>> 24)
 }
 
 type StringHash = (text: string, seed: number) => number

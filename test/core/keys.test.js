@@ -130,6 +130,12 @@ test.each([
   expect(longestRun(cache)).toBeLessThan(150)
 })
 
+test('longer keys that differ only in their last character spread over a small index', () => {
+  const cache = Cache.builder().build()
+  for (const id of range(36)) cache.insert(`/api/v1/items/${id.toString(36)}`, id)
+  expect(longestRun(cache)).toBeLessThan(18)
+})
+
 test.each([
   ['loads with the first long key', [], [false, true, 2]],
   ['is not needed', ['--no-addons'], [false, false, 2]],
