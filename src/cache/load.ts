@@ -43,7 +43,6 @@ export class Load<K, V> implements Flight<K, V> {
   predicates: EntryPredicate<K, V>[] | undefined = undefined
   /** For a refresh, the value that it is to replace. An invalidation of that one reaches the load too. */
   replaces: V | undefined = undefined
-
   /** The run of a loader whose outcome counts. Absent once the load is over. */
   attempt: Attempt | undefined = undefined
   startTime = 0

@@ -53,6 +53,7 @@ export class Engine<K, V> {
       maxMemory === undefined
         ? new CapacityBound(this.table, this.maintenance, settings)
         : new MemoryBound(this.table, this.maintenance, maxMemory)
+    this.maintenance.afterResizeStep = (now) => this.bound.fit(now)
     this.writer = new Writer(this.table, this.bound, this.guard, settings)
   }
 
@@ -91,7 +92,8 @@ export class Engine<K, V> {
     }
     if (this.table.mayHoldDead) return this.readIfLive(slot)
     this.hits++
-    // V8 compiles this while the cache is cold, and does not inline what was rarely called by then.
+    // `countRead` and `valueAt`, written out: V8 compiles this while the cache is cold, and does not inline
+    // what was rarely called by then.
     const { cells, reads } = this.slots
     if (this.eviction.isEager) this.eviction.onRead(slot)
     else reads[slot] += (reads[slot] - MOST_PENDING_READS) >>> 31
@@ -167,7 +169,7 @@ export class Engine<K, V> {
     this.table.observer?.onTag(tag)
     const now = this.table.now()
     this.table.extras?.tags?.invalidate(tag, now)
-    this.table.mayHoldDead ||= this.table.hasInvalidated
+    this.table.updateMayHoldDead()
     this.maintenance.afterChange(now)
   }
 

@@ -59,6 +59,11 @@ export class EntryTable<K, V> {
     return BASE_BYTES + this.slots.byteLength + this.index.byteLength
   }
 
+  /** Call it whenever expiry starts, or an invalidation begins or ends. */
+  updateMayHoldDead(): void {
+    this.mayHoldDead = this.expiry !== undefined || this.hasInvalidated
+  }
+
   /** The key as the caller gave it. */
   keyAt(slot: Slot): K {
     const originals = this.extras?.originalKeys

@@ -20,6 +20,7 @@ export class Eviction implements PolicyEntries, SlotColumn {
   evictable = 0
   private readonly slots: Slots<unknown, unknown>
   private readonly queues: WeightedQueues[] = []
+  private length = 0
 
   constructor(slots: Slots<unknown, unknown>, policy: EvictionPolicy, capacity: number) {
     this.slots = slots
@@ -96,6 +97,9 @@ export class Eviction implements PolicyEntries, SlotColumn {
   }
 
   resize(length: number): void {
+    // The end of a growth in steps comes here again, and a policy may rebuild all that it has.
+    if (length === this.length) return
+    this.length = length
     this.policy.onResize?.(length)
   }
 

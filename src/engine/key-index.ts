@@ -2,26 +2,22 @@ import { hashDouble, hashString, mix, randomSeed } from '../common/hash.js'
 import { outOfLine } from '../common/out-of-line.js'
 import { NO_SLOT, type Slot } from '../common/slot.js'
 import { HashTable } from './hash-table.js'
-
 import { HotStrings } from './hot-strings.js'
 import { IdentityHashes, isIdentityKey } from './identity-hashes.js'
 import { LongStringHashes } from './long-string-hashes.js'
-
 import { LONGEST_SHORT_KEY, ShortStringHashes } from './short-string-hashes.js'
 import type { Slots } from './slots.js'
 
 /** Finds the slot of a key of any type. Keys compare as in a `Map`. */
 export class KeyIndex {
-  /** The hash of the key that was last looked for, which `add` needs next. */
+  /** After a `findForWrite` that found nothing: the key's hash, which `add` needs next. */
   lastHash = 0
   readonly hotStrings: HotStrings
   private readonly slots: Slots<unknown, unknown>
   private readonly table: HashTable
-
   private readonly seed = randomSeed()
   private readonly shortStrings = new ShortStringHashes(this.seed)
   private readonly longStrings = new LongStringHashes(this.seed)
-
   private identities: IdentityHashes | undefined = undefined
   /** The string that `lastHash` belongs to, while it is known to be absent: its insert need not hash again. */
   private missedKey: string | undefined = undefined
@@ -30,7 +26,6 @@ export class KeyIndex {
   constructor(slots: Slots<unknown, unknown>, isFrugal: boolean) {
     this.slots = slots
     this.hotStrings = slots.attach(new HotStrings(slots, isFrugal))
-
     this.table = new HashTable(slots, isFrugal)
   }
 
@@ -89,7 +84,6 @@ export class KeyIndex {
 
   remove(slot: Slot): void {
     this.table.remove(this.slots.hashOf(slot), slot)
-
     this.hotStrings.remove(slot)
     this.identities?.onRemove(this.slots.keyAt(slot))
   }
@@ -110,6 +104,7 @@ export class KeyIndex {
     return this.table.findString(hash, key) || this.rememberMiss(key, hash)
   }
 
+  /** Public only for `outOfLine`; call `find`. */
   findLongString(key: string): Slot {
     const hash = this.longStrings.hashOf(key)
     let slot = this.table.findString(hash, key)

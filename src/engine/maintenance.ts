@@ -25,6 +25,8 @@ const CLOCK_POLL_MS = 1000
  * work. Writes each run a small batch; when they do not keep up or stop, the timer does the rest.
  */
 export class Maintenance<K, V> implements Sleeper {
+  /** A step of resizing may allocate, which the bound has to answer for. */
+  afterResizeStep: ((now: number) => void) | undefined = undefined
   private readonly table: EntryTable<K, V>
   private readonly clock: Clock
   private readonly report: ErrorReporter<K>
@@ -58,7 +60,7 @@ export class Maintenance<K, V> implements Sleeper {
     const now = table.now()
     table.invalidations ??= slots.attach(new Invalidations(slots))
     table.invalidations.add(matches, now)
-    table.mayHoldDead = true
+    table.updateMayHoldDead()
     const isBehind = table.invalidations.pendingCount >= COMFORTABLY_PENDING
     this.sweep(now, WRITE_BATCH + (isBehind ? slots.capacity / COMFORTABLY_PENDING : 0))
     this.afterChange(now)
@@ -140,7 +142,10 @@ export class Maintenance<K, V> implements Sleeper {
 
   private runBatch(now: number, budget: number): void {
     const { sizing } = this.table
-    sizing.step()
+    if (sizing.hasSteps) {
+      sizing.step()
+      this.afterResizeStep?.(now)
+    }
     const left = this.reclaim(now, budget)
     if (left > 0) sizing.compactIfSparse(left)
   }
@@ -149,7 +154,7 @@ export class Maintenance<K, V> implements Sleeper {
 
   private reclaim(now: number, budget: number): number {
     const left = this.sweep(now, this.dropTagged(now, this.expire(now, budget)))
-    this.table.mayHoldDead = this.table.expiry !== undefined || this.table.hasInvalidated
+    this.table.updateMayHoldDead()
     return left
   }
 
@@ -197,7 +202,7 @@ export class Maintenance<K, V> implements Sleeper {
       if (slot === NO_SLOT) {
         slots.detach(invalidations)
         this.table.invalidations = undefined
-        this.table.mayHoldDead = this.table.expiry !== undefined || this.table.hasInvalidated
+        this.table.updateMayHoldDead()
         return left
       }
       const isUsed = slots.isUsed(slot)

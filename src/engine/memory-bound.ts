@@ -40,7 +40,8 @@ export class MemoryBound<K, V> extends Bound<K, V> {
   makeRoom(weight: number, now: number): boolean {
     const slots = this.table.slots
     if (++this.writesSinceCount === WRITES_PER_RECOUNT) this.recount()
-    if (slots.count === slots.capacity && !this.grow(weight) && !this.relieve(weight, now)) return false
+    // Relief may free bytes and no slot.
+    while (slots.count === slots.capacity && !this.grow(weight)) if (!this.relieve(weight, now)) return false
     while (this.isOver(weight)) if (!this.relieve(weight, now)) return false
     return true
   }
@@ -151,8 +152,8 @@ export class MemoryBound<K, V> extends Bound<K, V> {
 
   private shrinkIfIdle(now: number): boolean {
     const { sizing } = this.table
-    if (sizing.hasSteps) {
-      sizing.finishSteps()
+    if (sizing.releaseSpare()) {
+      this.recount()
       return true
     }
     if (!this.hasIdleSlots()) return false

@@ -3,7 +3,6 @@ const HITS_PER_SAMPLE = 61
 const SAMPLES = 64
 /** Well under the time that V8 takes to hash a string, which means a call into its runtime. */
 const HASHING_MS = 20e-6
-
 /** Noise makes up to a third of the lookups look slow, and fresh strings nearly all. */
 const MOST_SLOW_SHARE = 2 / 3
 
@@ -21,6 +20,7 @@ export class ReuseProbe {
   /** Takes in a hit. The verdict is `undefined` until there are enough, and then the probe starts again. */
   areKeysReused(key: string, held: unknown): boolean | undefined {
     if (++this.hits % HITS_PER_SAMPLE !== 0) return undefined
+    // If `key` is this very string, it now has its hash, and its first lookup is no slower than its second.
     timeLookup(held)
     if (timeLookup(key) > timeLookup(key) + HASHING_MS) this.fresh++
     if (this.hits < SAMPLES * HITS_PER_SAMPLE) return undefined

@@ -10,7 +10,7 @@ export const FEWEST_SLOTS = 16
 const SMALLEST_TO_SHRINK = 256
 /** From here on the slots grow by half, not double: unused ones start to matter. */
 const MANY_SLOTS = 2 ** 16
-/** Growth is prepared during the last 1/256 of the inserts, twice as many as it takes steps. */
+/** Growth is prepared during the last 1/256 of the inserts, a step at each: about twice as many as it needs. */
 const LEAD_SHIFT = 8
 /** A step of growth copies every column, so it must be worth it. */
 const SMALLEST_GROWTH = 1 + 1 / 32
@@ -63,7 +63,7 @@ export class Sizing {
     return (
       count < capacity >> 2 &&
       capacity >= SMALLEST_TO_SHRINK &&
-      capacity > this.initialCapacity &&
+      (capacity > this.initialCapacity || (capacity === this.initialCapacity && this.prepared > capacity)) &&
       !this.isReserved
     )
   }
@@ -139,6 +139,14 @@ export class Sizing {
     while (this.hasSteps) this.step()
   }
 
+  /** Finishes a shrink or calls off a growth, so that no column is longer than the slots. Tells whether it had to. */
+  releaseSpare(): boolean {
+    if (this.prepared > this.slots.capacity) this.resize(this.slots.capacity)
+    else if (this.hasSteps) this.finishSteps()
+    else return false
+    return true
+  }
+
   private cutTo(capacity: number): void {
     if (this.slots.capacity < MANY_SLOTS) {
       this.resize(capacity)
@@ -150,7 +158,7 @@ export class Sizing {
 
   private *stepsTo(capacity: number): Generator<void> {
     const rehash = this.index.fitTo(capacity)
-    // The new index is allocated along with the first column's cut, which frees more: a shrink never adds memory.
+    // The new index is allocated in the step that cuts the largest column, which usually frees more.
     rehash.next()
     yield* this.slots.fitColumns(capacity)
     this.isNextStepLong = false

@@ -167,7 +167,7 @@ export class Writer<K, V> {
 
   private startExpiry(): void {
     this.table.expiry ??= new Expiry(this.table.slots, this.settings, this.guard)
-    this.table.mayHoldDead = true
+    this.table.updateMayHoldDead()
   }
 
   private startExtras(): void {

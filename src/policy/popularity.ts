@@ -17,6 +17,7 @@ export class Popularity {
   private entries = 0
   private uses = 0
   // One victim often outlasts many candidates, so its frequency is kept; -1 when it is not known.
+  // Other keys may raise its counters meanwhile, but that is only the sketch's error.
   private victimHash = 0
   private victimFrequency = -1
 

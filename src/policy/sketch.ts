@@ -56,6 +56,7 @@ export class FrequencySketch {
     const d = 1 << ((table[atD] >> ((picks >> 15) & SHIFT)) & COUNTER)
     const least = lowestBit(a | b | c | d)
     if (least === MAX_FREQUENCY) return false
+    // Only the smallest counters rise, as in `add`.
     table[atA] += ((a >> least) & 1) << (picks & SHIFT)
     table[atB] += ((b >> least) & 1) << ((picks >> 5) & SHIFT)
     table[atC] += ((c >> least) & 1) << ((picks >> 10) & SHIFT)
@@ -73,6 +74,7 @@ export class FrequencySketch {
     let picks = Math.imul(hash, SPREAD) >> 12
     for (let quarter = 0; quarter < BLOCK_WORDS; quarter += 4, picks >>= 5) {
       const at = block | quarter | (picks & WORD)
+      // A counter that is higher already owes that to other keys, and raising it would only add to their error.
       const lack = after - ((table[at] >> (picks & SHIFT)) & COUNTER)
       table[at] += (lack & ~(lack >> 31)) << (picks & SHIFT)
     }

@@ -20,9 +20,20 @@ export async function makeRoom<K, V>(
   if (goal - slots.count > restored * MOST_SLOTS_PER_RESTORED) return false
   sizing.isReserved = true
   if (goal <= slots.capacity) return true
-  for (sizing.prepareFor(goal); sizing.hasSteps; sizing.step()) await nextTurn()
-  if (goal > slots.capacity) sizing.resize(goal)
+  sizing.prepareFor(goal)
+  // The cache is in use between the steps, and may call the growth off or complete it.
+  while (sizing.prepared === goal && goal > slots.capacity) {
+    await nextTurn()
+    if (sizing.hasSteps) sizing.step()
+    else if (sizing.prepared === goal) sizing.resize(goal)
+    keepWithinBound(core)
+  }
   return true
+}
+
+function keepWithinBound<K, V>({ engine: { bound, table } }: Core<K, V>): void {
+  bound.fit(table.now())
+  table.notifications?.deliver()
 }
 
 /** Lets the cache give back the slots that were not needed after all. */

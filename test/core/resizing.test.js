@@ -1,11 +1,17 @@
 // A large cache resizes a step at a time, and is used between the steps.
+import { PassThrough, Readable } from 'node:stream'
+import { buffer } from 'node:stream/consumers'
 import { Cache, lru } from 'cezve'
 import { s3Fifo } from 'cezve/policies'
+import { readSnapshot, writeSnapshot } from 'cezve/snapshot'
 import { afterEach, expect, test, vi } from 'vitest'
 import { coreOf } from '../../dist/core.js'
+import { range, settle, watch } from '../support/helpers.js'
 import { validate } from '../support/validate.js'
 
 afterEach(() => vi.useRealTimers())
+
+const freeBytesOf = (cache) => cache.policy().maxMemory - cache.memoryStats().totalBytes
 
 const SETTINGS = {
   plain: (builder) => builder.maxCapacity(200_000),
@@ -78,3 +84,83 @@ test('a cache that is full at its bound prepares no growth', () => {
   for (let id = 68_000; id < 80_000; id++) cache.insert(id, id)
   expect(cache.memoryStats().overheadBytes).toBe(overheadBytes)
 })
+
+test('a growth that was prepared and never needed is given back, down to initialCapacity', () => {
+  const cache = Cache.builder().initialCapacity(70_000).build()
+  const { overheadBytes } = cache.memoryStats()
+  for (let id = 0; id < 69_990; id++) cache.insert(id, id)
+  expect(cache.memoryStats().overheadBytes).toBeGreaterThan(overheadBytes)
+  cache.invalidateAll()
+  cache.runPendingTasks()
+  validate(cache)
+  expect(cache.memoryStats().overheadBytes).toBe(overheadBytes)
+})
+
+test('a policy hears of each new length once', () => {
+  const lengths = []
+  const create = () => ({
+    onInsert() {},
+    onRemove() {},
+    evict() {},
+    onResize: (length) => lengths.push(length),
+  })
+  const cache = Cache.builder().evictionPolicy({ name: 'lengths', create }).build()
+  for (let id = 0; id < 70_000; id++) cache.insert(id, id)
+  expect(lengths.at(-1)).toBeGreaterThan(70_000)
+  expect(lengths).toEqual([...new Set(lengths)])
+})
+
+test('under maxMemory, a listener can fill the slots while they are being cut', () => {
+  vi.useFakeTimers()
+  let refill
+  const cache = Cache.builder()
+    .maxMemory('5 MiB')
+    .evictionListener(() => refill?.())
+    .build()
+  const { sizing, slots } = coreOf(cache).engine.table
+  for (let id = 0; id < 100_000; id++) cache.insert(id, id)
+  expect(slots.capacity).toBeGreaterThanOrEqual(65_536)
+  cache.invalidateAll()
+  while (!sizing.hasSteps) vi.advanceTimersToNextTimer()
+  const added = range(40, 1e6)
+  refill = () => {
+    refill = undefined
+    // Leaves no room for more slots until the cut is done.
+    cache.insert('large', new Uint8Array(freeBytesOf(cache) - 20_000))
+    for (const id of added) cache.insert(id, id)
+  }
+  cache.insert('small', 1)
+  cache.invalidate('small')
+  expect(added.filter((id) => cache.get(id) !== id)).toEqual([])
+  validate(cache)
+})
+
+const MEANWHILE = {
+  'a lower bound': (cache) => cache.setMaxMemory('1 MiB'),
+  'large values': (cache) => {
+    for (let id = 1; id <= 40; id++) cache.insert(-id, new Uint8Array(300_000))
+  },
+  'one value that fills it': (cache) => cache.insert(-1, new Uint8Array(freeBytesOf(cache) - 200_000)),
+}
+
+test.each(Object.keys(MEANWHILE))(
+  'maxMemory holds while a snapshot makes room and meets %s',
+  async (name) => {
+    const source = Cache.builder().build()
+    for (let id = 0; id < 100_000; id++) source.insert(id, id)
+    const stream = new PassThrough()
+    const [bytes] = await Promise.all([buffer(stream), writeSnapshot(source, stream)])
+
+    const cache = Cache.builder().maxMemory('10 MiB').build()
+    const { sizing } = coreOf(cache).engine.table
+    const share = () => cache.memoryStats().totalBytes / cache.policy().maxMemory
+    const reading = watch(readSnapshot(cache, Readable.from([bytes])))
+    const isOver = () => 'value' in reading || 'error' in reading
+    while (!sizing.hasSteps && !isOver()) await settle()
+    expect(reading).toEqual({})
+    MEANWHILE[name](cache)
+    for (; !isOver(); await settle()) expect(share()).toBeLessThanOrEqual(1.01)
+    expect(reading.error).toBeUndefined()
+    validate(cache)
+  },
+)
