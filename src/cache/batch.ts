@@ -48,12 +48,20 @@ export class Batch<K, V> {
   }
 
   private async fetch(loader: BulkLoader<K, V>): Promise<Map<Id, V | undefined>> {
-    const result = await loader([...this.keys.values()], this.attempt.context)
-    if (typeof result?.get !== 'function' || typeof result[Symbol.iterator] !== 'function') {
-      throw wrongType("the result of getAllWith's loader", result, 'a Map from keys to values')
-    }
+    const result = checkBulkResult(await loader([...this.keys.values()], this.attempt.context))
     const values = new Map<Id, V | undefined>()
     for (const [key, value] of result) values.set(this.idOf(key), value)
     return values
   }
+}
+
+export function checkKeys(keys: Iterable<unknown>): void {
+  if (typeof keys !== 'object' || typeof keys?.[Symbol.iterator] !== 'function') {
+    throw wrongType('keys', keys, 'an array or another iterable of keys')
+  }
+}
+
+export function checkBulkResult<K, V>(result: ReadonlyMap<K, V>): ReadonlyMap<K, V> {
+  if (typeof result?.get === 'function' && typeof result[Symbol.iterator] === 'function') return result
+  throw wrongType("the result of getAllWith's loader", result, 'a Map from keys to values')
 }

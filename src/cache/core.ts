@@ -1,8 +1,8 @@
-import { checkFunction, wrongType } from '../common/errors.js'
+import { checkFunction } from '../common/errors.js'
 import { Engine } from '../engine/engine.js'
 import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/types.js'
 import type { Loader, SyncLoader } from './attempt.js'
-import { Batch, type BulkLoader } from './batch.js'
+import { Batch, type BulkLoader, checkKeys } from './batch.js'
 import { Computes } from './computes.js'
 import { type LoadMode, type SyncFallback, TRY_OPTIONALLY } from './load.js'
 import { Loads, type LoadTarget } from './loads.js'
@@ -77,9 +77,7 @@ export class Core<K, V> implements LoadTarget<K, V> {
     loader: BulkLoader<K, V>,
     options: LoadOptions | undefined,
   ): Promise<Map<K, V>> {
-    if (typeof keys !== 'object' || typeof keys?.[Symbol.iterator] !== 'function') {
-      throw wrongType('keys', keys, 'an array or another iterable of keys')
-    }
+    checkKeys(keys)
     checkFunction('loader', loader)
     const checked = checkLoadOptions(options)
     const { engine, refreshes } = this

@@ -31,7 +31,7 @@ export interface Waiter<K, V> {
   readonly options: CheckedLoadOptions | undefined
   readonly resolve: (value: V | undefined) => void
   readonly reject: (error: unknown) => void
-  /** The caller's async context, so that a loader that takes over does not run in another request's. */
+  /** @internal The caller's async context, so that a loader that takes over does not run in another request's. */
   context: AsyncResource | undefined
   stopWatching: (() => void) | undefined
 }

@@ -6,7 +6,7 @@ import { type Cache, coreOf } from './cache.js'
 import { TRY_OPTIONALLY } from './load.js'
 
 /** Options for `memoize`. */
-interface MemoizeOptions<Args extends unknown[]> {
+export interface MemoizeOptions<Args extends unknown[]> {
   /** The cache key for a call. By default arguments compare one by one, as keys of a `Map` do. */
   readonly key?: ((...args: Args) => unknown) | undefined
 }

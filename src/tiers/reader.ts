@@ -1,5 +1,5 @@
 import type { LoadContext, Loader } from '../cache/attempt.js'
-import { Batch, type BulkLoader } from '../cache/batch.js'
+import { Batch, type BulkLoader, checkBulkResult, checkKeys } from '../cache/batch.js'
 import { type LoadMode, TRY_OPTIONALLY } from '../cache/load.js'
 import { type CheckedLoadOptions, checkLoadOptions, type LoadOptions } from '../cache/options.js'
 import { Refreshes } from '../cache/refreshes.js'
@@ -69,8 +69,7 @@ export class Reader<V> {
     loader: BulkLoader<string, V>,
     options: LoadOptions | undefined,
   ): Promise<Map<string, V>> {
-    if (typeof keys !== 'object' || typeof keys?.[Symbol.iterator] !== 'function')
-      throw wrongType('keys', keys, 'an array or another iterable of strings')
+    checkKeys(keys)
     checkFunction('loader', loader)
     const checked = checkLoadOptions(options)
     const asked = [...new Set(Array.from(keys, checkKey))]
@@ -165,9 +164,7 @@ export class Reader<V> {
   ): BulkLoader<string, V> {
     return async (keys, context) => {
       const load = async (missing: string[]): Promise<(V | undefined)[]> => {
-        const result = await loader([...missing], context)
-        if (typeof result?.get !== 'function')
-          throw wrongType("the result of getAllWith's loader", result, 'a Map from keys to values')
+        const result = checkBulkResult(await loader([...missing], context))
         return missing.map((key) => result.get(key))
       }
       const timeToLive = options?.timeToLive ?? this.settings.timeToLive
