@@ -40,7 +40,7 @@ export class EntryTable<K, V> {
     this.clock = clock
     this.slots = new Slots(isMetered || settings.weigher !== undefined)
     this.index = new KeyIndex(this.slots, isMetered)
-    this.eviction = this.slots.attach(new Eviction(this.slots, settings.evictionPolicy, capacity))
+    this.eviction = this.slots.attach(new Eviction(this.slots, this.index, settings.evictionPolicy, capacity))
     this.sizing = new Sizing(this.slots, this.index, settings.initialCapacity ?? 0)
     this.notifications = settings.evictionListener && new Notifications(settings.evictionListener, report)
   }

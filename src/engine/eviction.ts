@@ -8,6 +8,7 @@ import {
   type Queues,
 } from '../policy/policy.js'
 import { GuardedPolicy } from './guarded-policy.js'
+import type { KeyIndex } from './key-index.js'
 import type { Slots } from './slots.js'
 import { MOST_QUEUES, WeightedQueues } from './weighted-queues.js'
 
@@ -19,11 +20,13 @@ export class Eviction implements PolicyEntries, SlotColumn {
   /** How many entries the policy holds. */
   evictable = 0
   private readonly slots: Slots<unknown, unknown>
+  private readonly index: KeyIndex
   private readonly queues: WeightedQueues[] = []
   private length = 0
 
-  constructor(slots: Slots<unknown, unknown>, policy: EvictionPolicy, capacity: number) {
+  constructor(slots: Slots<unknown, unknown>, index: KeyIndex, policy: EvictionPolicy, capacity: number) {
     this.slots = slots
+    this.index = index
     this.policy = isBuiltIn(policy) ? policy.create(this) : new GuardedPolicy(policy, this)
     this.policy.setCapacity?.(capacity)
     this.isEager = this.policy.onRead !== undefined
@@ -51,6 +54,10 @@ export class Eviction implements PolicyEntries, SlotColumn {
 
   takeReads(slot: Slot): number {
     return this.slots.takeReads(slot)
+  }
+
+  touchIndex(hash: number): number {
+    return this.index.touch(hash)
   }
 
   createQueues(count: number): Queues {

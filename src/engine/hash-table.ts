@@ -7,13 +7,18 @@ const SPARSE_PLACES_PER_SLOT = 4
 /** Past half a megabyte, a sparse table costs more in cache misses and memory than it saves. */
 const MOST_SPARSE_PLACES = 2 ** 17
 const DENSE_PLACES_PER_SLOT = 1.6
+const DISTANCE_SHIFT = 30
+/** Stands for this distance or more, which the slot's hash then has to tell. That is a cache miss, but rare. */
+const FAR = 3
+const TAG_BITS = 2 ** DISTANCE_SHIFT - 1
 /** Each may touch a new page of memory. */
 const SLOTS_PER_STEP = 512
 
 /**
- * Finds a slot by its key's hash: open addressing with linear probing. A place holds the slot in its
- * low bits and the top of the hash in the others, so a probe rarely looks at a key that is not the
- * one. A removal closes its gap, so there are no tombstones and churn never forces a rehash.
+ * Finds a slot by its key's hash: open addressing with linear probing. A place holds the slot in its low
+ * bits, then bits of the hash, so a probe rarely looks at a key that is not the one, and at the top how
+ * far it is from its home. A removal closes its gap by that, so there are no tombstones and churn never
+ * forces a rehash.
  */
 export class HashTable {
   /** After an `add` that met the same hash: a slot that has it. */
@@ -50,7 +55,7 @@ export class HashTable {
       const place = places[at]
       if (place === 0) return NO_SLOT
       const slot = (place & mask) as Slot
-      if ((place ^ slot) === (hash & ~mask) && this.slots.cells[slot << 1] === key) return slot
+      if (((place ^ hash) & ~mask & TAG_BITS) === 0 && this.slots.cells[slot << 1] === key) return slot
     }
   }
 
@@ -60,7 +65,7 @@ export class HashTable {
       const place = places[at]
       if (place === 0) return NO_SLOT
       const slot = (place & mask) as Slot
-      if ((place ^ slot) === (hash & ~mask) && this.slots.cells[slot << 1] === key) return slot
+      if (((place ^ hash) & ~mask & TAG_BITS) === 0 && this.slots.cells[slot << 1] === key) return slot
     }
   }
 
@@ -73,20 +78,25 @@ export class HashTable {
     return NO_SLOT
   }
 
+  /** Reads a hash's home, to have it in the processor's cache. The caller must use the result. */
+  touch(hash: number): number {
+    return this.places[hash & this.mask]
+  }
+
   /** Adds a slot, and returns how many others have the same hash. */
   add(hash: number, slot: Slot): number {
     const { places, mask } = this
-    const tag = hash & ~mask
+    const tag = hash & ~mask & TAG_BITS
     let collisions = 0
     let at = hash & mask
     for (let place = places[at]; place !== 0; place = places[at]) {
-      if ((place & ~mask) === tag && this.slots.hashOf((place & mask) as Slot) === hash) {
+      if ((place & ~mask & TAG_BITS) === tag && this.slots.hashOf((place & mask) as Slot) === hash) {
         this.collider = (place & mask) as Slot
         collisions++
       }
       at = (at + 1) & mask
     }
-    places[at] = tag | slot
+    places[at] = (Math.min((at - hash) & mask, FAR) << DISTANCE_SHIFT) | tag | slot
     if (this.successor !== undefined && slot <= this.copied) this.successor.add(hash, slot)
     return collisions
   }
@@ -97,9 +107,11 @@ export class HashTable {
     while ((places[gap] & mask) !== slot) gap = (gap + 1) & mask
     for (let at = (gap + 1) & mask; places[at] !== 0; at = (at + 1) & mask) {
       const place = places[at]
-      const distanceFromHome = (at - this.slots.hashOf((place & mask) as Slot)) & mask
-      if (distanceFromHome >= ((at - gap) & mask)) {
-        places[gap] = place
+      let distance = place >>> DISTANCE_SHIFT
+      if (distance === FAR) distance = (at - this.slots.hashOf((place & mask) as Slot)) & mask
+      const distanceInGap = distance - ((at - gap) & mask)
+      if (distanceInGap >= 0) {
+        places[gap] = (Math.min(distanceInGap, FAR) << DISTANCE_SHIFT) | (place & TAG_BITS)
         gap = at
       }
     }

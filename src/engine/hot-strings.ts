@@ -5,7 +5,7 @@
  * while keys are reused and nearly all reads hit.
  */
 import { resized } from '../common/arrays.js'
-import { MAP_ENTRY_BYTES } from '../common/large-map.js'
+
 import { NO_SLOT, type Slot, type SlotColumn } from '../common/slot.js'
 import { ReuseProbe } from './reuse-probe.js'
 import type { Slots } from './slots.js'
@@ -17,6 +17,12 @@ const CREDIT_PER_MISS = 16
 /** The credit at which the `Map` may start, and the most that is kept. It is dropped when none is left. */
 const FULL_CREDIT = 16_384
 
+/** A quarter past a power of two, where a `Map` that has just doubled is far from halving again. */
+const FIRST_SIZE_TO_SPREAD = 1280
+
+/** Three words and half a bucket a place, in a `Map` that is about two fifths full. */
+const BYTES_PER_KEY = 70
+
 export class HotStrings implements SlotColumn {
   private readonly slots: Slots<unknown, unknown>
   private readonly isFrugal: boolean
@@ -24,6 +30,7 @@ export class HotStrings implements SlotColumn {
   private isListed: Uint8Array | undefined = undefined
   private probe: ReuseProbe | undefined = undefined
   private credit = 0
+  private sizeToSpread = 0
 
   constructor(slots: Slots<unknown, unknown>, isFrugal: boolean) {
     this.slots = slots
@@ -31,7 +38,7 @@ export class HotStrings implements SlotColumn {
   }
 
   get byteLength(): number {
-    return (this.isListed?.byteLength ?? 0) + (this.slotsByKey?.size ?? 0) * MAP_ENTRY_BYTES
+    return (this.isListed?.byteLength ?? 0) + (this.slotsByKey?.size ?? 0) * BYTES_PER_KEY
   }
 
   /** Where this finds nothing, the index may. */
@@ -74,9 +81,19 @@ export class HotStrings implements SlotColumn {
     const isListed = this.isListed as Uint8Array
     if (isListed[slot] === 1) return
     isListed[slot] = 1
-    this.slotsByKey?.set(this.slots.keyAt(slot), slot)
+    const slotsByKey = (this.slotsByKey as Map<unknown, Slot>).set(this.slots.keyAt(slot), slot)
+    if (slotsByKey.size === this.sizeToSpread) this.spread(slotsByKey)
     // The miss that `find` has just charged was no miss of the cache's.
     this.credit += CREDIT_PER_MISS
+  }
+
+  /**
+   * V8 lets a `Map` fill to two keys a bucket, and compares the characters of each key that a lookup passes.
+   * Using up its free places makes it double early, which halves those comparisons.
+   */
+  private spread(slotsByKey: Map<unknown, Slot>): void {
+    for (let places = slotsByKey.size * 0.6; places >= 0; places--) slotsByKey.set(this, NO_SLOT).delete(this)
+    this.sizeToSpread *= 2
   }
 
   private chargeMiss(): Slot {
@@ -92,6 +109,7 @@ export class HotStrings implements SlotColumn {
     if (isWorthIt === false) this.credit = 0
     if (isWorthIt !== true) return
     this.slotsByKey = new Map()
+    this.sizeToSpread = FIRST_SIZE_TO_SPREAD
     this.isListed = new Uint8Array(this.slots.capacity + 1)
   }
 

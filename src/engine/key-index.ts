@@ -88,6 +88,10 @@ export class KeyIndex {
     this.identities?.onRemove(this.slots.keyAt(slot))
   }
 
+  touch(hash: number): number {
+    return this.table.touch(hash)
+  }
+
   /** Moves an entry to a free slot. */
   relocate(slot: Slot): void {
     const hash = this.slots.hashOf(slot)

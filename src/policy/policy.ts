@@ -58,6 +58,8 @@ export interface PolicyEntries {
   takeReads(slot: Slot): number
   /** Makes `count` queues, numbered from 0, that follow the entries' slots and weights. */
   createQueues(count: number): Queues
+  /** @internal Reads the index where a removal of this hash will. */
+  touchIndex?(hash: number): number
 }
 
 /** Numbered queues of entries; an entry is in at most one. Where there is no slot to give, the result is 0. */

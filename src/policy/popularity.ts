@@ -29,6 +29,10 @@ export class Popularity {
     return this.sketch.frequency(hash)
   }
 
+  touch(hash: number): number {
+    return this.sketch.touch(hash)
+  }
+
   frequencyOfVictim(hash: number): number {
     if (hash !== this.victimHash || this.victimFrequency < 0) {
       this.victimHash = hash

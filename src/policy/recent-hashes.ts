@@ -20,6 +20,10 @@ export class RecentHashes {
     return this.table.byteLength
   }
 
+  touch(hash: number): number {
+    return this.table[(hash & this.mask) << 1]
+  }
+
   add(hash: number): void {
     const at = (hash & this.mask) << 1
     this.added = (this.added + 1) | 0

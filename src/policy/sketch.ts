@@ -81,6 +81,12 @@ export class FrequencySketch {
     return after - before
   }
 
+  /** Reads both ends of a key's block, which may lie across two cache lines. */
+  touch(hash: number): number {
+    const block = (hash << 4) & this.blockMask
+    return this.table[block] ^ this.table[block | (BLOCK_WORDS - 1)]
+  }
+
   halve(): void {
     const table = this.table
     for (let at = 0; at < table.length; at++) table[at] = (table[at] >>> 1) & HIGH_THREE_BITS_OF_EACH

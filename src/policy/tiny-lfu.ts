@@ -24,6 +24,8 @@ import { WindowSizer } from './window-sizer.js'
 const WINDOW = 0
 const PROBATION = 1
 const PROTECTED = 2
+/** Beyond this, the sketch and the index are out of the processor's nearer caches. */
+const MOST_ENTRIES_IN_REACH = 2 ** 17
 
 class TinyLfu implements Policy {
   private readonly entries: PolicyEntries
@@ -33,6 +35,8 @@ class TinyLfu implements Policy {
   private slotCount = 0
   private capacity = Number.POSITIVE_INFINITY
   private warmLosers = 0
+  /** Only keeps V8 from dropping the reads of `touchAhead`. */
+  touched = 0
 
   constructor(entries: PolicyEntries) {
     this.entries = entries
@@ -65,6 +69,7 @@ class TinyLfu implements Policy {
   onMiss(hash: number, weight: number): void {
     if (!this.isBounded) return
     const count = this.entries.count
+    if (count > MOST_ENTRIES_IN_REACH) this.touchAhead(hash)
     this.popularity.expectAtLeast(count)
     this.popularity.increment(hash)
     this.window.onMiss(hash, weight, count)
@@ -115,6 +120,17 @@ class TinyLfu implements Policy {
       queues.moveTo(PROBATION, candidate)
       if (lacking > 0) return this.displace(victim)
     }
+  }
+
+  /** An eviction waits for memory in several places. Reading them all in a row makes the waits overlap. */
+  private touchAhead(missed: number): void {
+    const { entries, popularity } = this
+    const candidate = entries.hashOf(this.queues.first(WINDOW))
+    this.touched =
+      popularity.touch(missed) ^
+      popularity.touch(candidate) ^
+      (entries.touchIndex?.(candidate) ?? 0) ^
+      this.window.touch(missed, candidate)
   }
 
   /** The entry that has to leave the window for the incoming one, if any. */

@@ -47,6 +47,11 @@ export class WindowSizer {
     this.sampled = new RecentHashes(slots * RECENT_SHARE)
   }
 
+  /** Reads what `onMiss` will for one key, and what `onRejected` will write for another. */
+  touch(missed: number, rejected: number): number {
+    return this.rejected.touch(missed) ^ this.evicted.touch(missed) ^ this.rejected.touch(rejected)
+  }
+
   onRejected(hash: number): void {
     this.rejected.add(hash)
     if (isSampled(hash)) this.sampled.add(hash)

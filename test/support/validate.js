@@ -38,6 +38,10 @@ function validateFreeSlots(slots) {
 
 function validateIndex({ index, slots }, used) {
   assert.equal(index.table.places.filter(Boolean).length, used.length, 'places in the index')
+  for (const [at, place] of index.table.places.entries()) {
+    const distance = (at - slots.hashOf(place & index.table.mask)) & index.table.mask
+    if (place !== 0) assert.equal(place >>> 30, Math.min(distance, 3), 'distance from home')
+  }
   for (const slot of used)
     assert.equal(index.table.findOther(slots.hashOf(slot), slots.keyAt(slot)), slot, 'index')
   for (const [key, slot] of index.hotStrings.slotsByKey ?? [])
