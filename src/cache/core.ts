@@ -1,4 +1,5 @@
 import { checkFunction } from '../common/errors.js'
+import { resolved } from '../common/values.js'
 import { Engine } from '../engine/engine.js'
 import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/types.js'
 import type { Loader, SyncLoader } from './attempt.js'
@@ -50,7 +51,7 @@ export class Core<K, V> implements LoadTarget<K, V> {
       const value = this.engine.get(id)
       if (value === undefined) return this.loads.load(id, key, loader, mode, checked)
       if (this.refreshes !== undefined) this.refreshIfDue(id, key, loader, mode, checked)
-      return Promise.resolve(value)
+      return resolved(value)
     } catch (error) {
       return Promise.reject(error)
     }

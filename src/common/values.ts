@@ -11,3 +11,8 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 export function ignoreRejection(value: unknown): void {
   if (value instanceof Promise) value.catch(() => {})
 }
+
+/** As `Promise.resolve`, which is a call that V8 does not inline. */
+export async function resolved<T>(value: T): Promise<T> {
+  return value
+}

@@ -4,6 +4,7 @@ import { type LoadMode, TRY_OPTIONALLY } from '../cache/load.js'
 import { type CheckedLoadOptions, checkLoadOptions, type LoadOptions } from '../cache/options.js'
 import { Refreshes } from '../cache/refreshes.js'
 import { checkFunction, wrongNumber, wrongType } from '../common/errors.js'
+import { resolved } from '../common/values.js'
 import type { Engine } from '../engine/engine.js'
 import type { Fetcher } from './fetcher.js'
 import { Job } from './job.js'
@@ -39,7 +40,7 @@ export class Reader<V> {
   get(key: string): Promise<V | undefined> {
     try {
       const value = this.engine.get(key)
-      if (value !== undefined) return Promise.resolve(value)
+      if (value !== undefined) return resolved(value)
       return this.local.reads.load(checkKey(key), key, this.readFromStores, TRY_OPTIONALLY, undefined)
     } catch (error) {
       return Promise.reject(error)
@@ -58,7 +59,7 @@ export class Reader<V> {
       const value = this.engine.get(key)
       if (value === undefined) return this.loadOne(checkKey(key), loader, mode, checked)
       if (this.refreshes !== undefined) this.refreshIfDue(key, loader, mode, checked)
-      return Promise.resolve(value)
+      return resolved(value)
     } catch (error) {
       return Promise.reject(error)
     }
