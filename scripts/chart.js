@@ -31,10 +31,6 @@ function panel({ title, subtitle, titleLeft, left, length, bars, mark }) {
     text(titleLeft, 24, title, 'font-size="15" font-weight="bold"'),
     text(titleLeft, 43, subtitle, 'fill="#555"'),
   ]
-  if (mark !== undefined) {
-    const x = Math.round(left + mark * scale)
-    parts.push(`<path d="M${x} ${TOP - 6}v${bars.length * ROW + 4}" stroke="#aaa" stroke-dasharray="3 3"/>`)
-  }
   for (const [row, { name, value, label, colour }] of bars.entries()) {
     const y = TOP + row * ROW
     const width = Math.round(value * scale)
@@ -43,6 +39,10 @@ function panel({ title, subtitle, titleLeft, left, length, bars, mark }) {
       `<rect x="${left}" y="${y}" width="${width}" height="17" fill="${colour}"/>`,
       text(left + 6, y + 13, label, 'fill="#fff" font-weight="bold"'),
     )
+  }
+  if (mark !== undefined) {
+    const x = Math.round(left + mark * scale)
+    parts.push(`<path d="M${x} ${TOP - 6}v${bars.length * ROW + 4}" stroke="#222" stroke-dasharray="3 3"/>`)
   }
   return parts
 }
