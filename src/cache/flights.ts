@@ -54,11 +54,14 @@ export class Flights<K, V, F extends Flight<K, V>> {
 
   /** Ends a flight, and tells whether it may still store. */
   release(flight: Flight<K, V>): boolean {
-    const owner = flight === this.lone ? this.lone : this.ownerOf(flight.id)
-    if (owner === undefined || (owner !== flight && owner.elder !== flight)) return false
-    if (owner !== flight) owner.elder = undefined
-    else if (owner === this.lone) this.lone = undefined
-    else this.others.delete(flight.id)
+    if (flight === this.lone) {
+      this.lone = undefined
+      return true
+    }
+    const owner = this.ownerOf(flight.id)
+    if (owner === flight) return this.others.delete(flight.id)
+    if (owner?.elder !== flight) return false
+    owner.elder = undefined
     return true
   }
 
