@@ -1,7 +1,7 @@
 import { type Duration, parseDuration, parsePositiveDuration } from '../common/duration.js'
 import { checkFunction, checkOptions, checkWholeNumber, wrongNumber, wrongType } from '../common/errors.js'
 import type { Size } from '../common/size.js'
-import { MOST_ENTRIES } from '../engine/sizing.js'
+import { MOST_ENTRIES } from '../engine/storage/sizing.js'
 import type { EvictionListener, ExpiryHooks, Primitive, Weigher } from '../engine/types.js'
 import { MemoryMeter } from '../memory/meter.js'
 import type { EvictionPolicy } from '../policy/policy.js'

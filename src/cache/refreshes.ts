@@ -1,6 +1,6 @@
 import { NO_SLOT } from '../common/slot.js'
 import type { Engine } from '../engine/engine.js'
-import type { RefreshTimes } from '../engine/refresh-times.js'
+import type { RefreshTimes } from '../engine/expiry/refresh-times.js'
 import type { ErrorReporter, Id } from '../engine/types.js'
 import { type LoadMode, uniteTags } from './load.js'
 import type { Loads } from './loads.js'

@@ -1,10 +1,10 @@
 import type { Slot } from '../common/slot.js'
-import { CellColumn } from './cell-column.js'
-import { PinnedBuffers } from './pinned-buffers.js'
-import { RefreshTimes } from './refresh-times.js'
-import type { Slots } from './slots.js'
-import { Tags } from './tags.js'
-import { TimeColumn } from './time-column.js'
+import { PinnedBuffers } from './bounds/pinned-buffers.js'
+import { RefreshTimes } from './expiry/refresh-times.js'
+import { Tags } from './invalidation/tags.js'
+import { CellColumn } from './storage/cell-column.js'
+import type { Slots } from './storage/slots.js'
+import { TimeColumn } from './storage/time-column.js'
 import type { EngineSettings, Meter, WriteOptions } from './types.js'
 
 /** What optional features keep about each entry. A cache that uses none of them has no `Extras`. */

@@ -1,8 +1,8 @@
 import type { Clock } from '../common/clock.js'
 import { NO_SLOT, type Slot } from '../common/slot.js'
 import type { EntryTable } from './entry-table.js'
-import { IdleTimer, type Sleeper } from './idle-timer.js'
-import { COMFORTABLY_PENDING, Invalidations } from './invalidations.js'
+import { IdleTimer, type Sleeper } from './expiry/idle-timer.js'
+import { COMFORTABLY_PENDING, Invalidations } from './invalidation/invalidations.js'
 import type { ErrorReporter } from './types.js'
 
 // Work is counted in entries visited.

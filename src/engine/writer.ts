@@ -1,14 +1,14 @@
 import { wrongNumber, wrongType } from '../common/errors.js'
 import { NO_SLOT, type Slot } from '../common/slot.js'
 import { ignoreRejection, isObject } from '../common/values.js'
-import type { Bound } from './bound.js'
+import type { Bound } from './bounds/bound.js'
+import { SLOT_WEIGHT } from './bounds/memory-bound.js'
 import type { CallbackGuard } from './callback-guard.js'
 import { type Cause, EXPIRED, EXPLICIT, REPLACED, SIZE } from './causes.js'
 import type { EntryTable } from './entry-table.js'
-import { Expiry } from './expiry.js'
+import { Expiry } from './expiry/expiry.js'
 import { Extras } from './extras.js'
-import { SLOT_WEIGHT } from './memory-bound.js'
-import { BYTES_PER_NEW_TAG } from './tags.js'
+import { BYTES_PER_NEW_TAG } from './invalidation/tags.js'
 import type { EngineSettings, Id, Meter, Weigher, WriteOptions } from './types.js'
 
 /** The steps of one write. Whatever can throw comes first, so a write that fails changes nothing. */

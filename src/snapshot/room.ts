@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Core } from '../cache/core.js'
-import { MOST_ENTRIES } from '../engine/sizing.js'
+import { MOST_ENTRIES } from '../engine/storage/sizing.js'
 
 /** The header's count may be false, or mostly of expired entries, so restored ones have to vouch for it. */
 const MOST_SLOTS_PER_RESTORED = 16

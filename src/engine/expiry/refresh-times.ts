@@ -1,6 +1,6 @@
-import { resized } from '../common/arrays.js'
-import type { Slot, SlotColumn } from '../common/slot.js'
-import { TimeColumn } from './time-column.js'
+import { resized } from '../../common/arrays.js'
+import type { Slot, SlotColumn } from '../../common/slot.js'
+import { TimeColumn } from '../storage/time-column.js'
 
 /** The share of the interval by which a refresh may come early. */
 const SPREAD = 0.1

@@ -1,7 +1,7 @@
-import { resized } from '../common/arrays.js'
-import { NO_SLOT, type Slot, type SlotColumn } from '../common/slot.js'
-import { MOST_ENTRIES } from './sizing.js'
-import type { Slots } from './slots.js'
+import { resized } from '../../common/arrays.js'
+import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
+import { MOST_ENTRIES } from '../storage/sizing.js'
+import type { Slots } from '../storage/slots.js'
 
 /** From this many pending invalidations on, each new one pays for its share of a sweep. */
 export const COMFORTABLY_PENDING = 16

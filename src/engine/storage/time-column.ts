@@ -1,5 +1,5 @@
-import { resized } from '../common/arrays.js'
-import type { Slot, SlotColumn } from '../common/slot.js'
+import { resized } from '../../common/arrays.js'
+import type { Slot, SlotColumn } from '../../common/slot.js'
 
 /** A time for each slot, `Infinity` until it is set. */
 export class TimeColumn implements SlotColumn {

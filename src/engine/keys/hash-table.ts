@@ -1,6 +1,6 @@
-import { ceilPowerOfTwo } from '../common/arrays.js'
-import { NO_SLOT, type Slot } from '../common/slot.js'
-import type { Slots } from './slots.js'
+import { ceilPowerOfTwo } from '../../common/arrays.js'
+import { NO_SLOT, type Slot } from '../../common/slot.js'
+import type { Slots } from '../storage/slots.js'
 
 /** Probes stay short, and their branches predictable, in a table that is mostly empty. */
 const SPARSE_PLACES_PER_SLOT = 4

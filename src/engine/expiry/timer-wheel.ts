@@ -5,8 +5,8 @@
  * those that are due leave, and the others are scheduled again, on a finer level. So scheduling and
  * cancelling take constant time, and empty stretches are skipped, however long they are.
  */
-import { LinkedLists } from '../common/linked-lists.js'
-import { NO_SLOT, type Slot, type SlotColumn } from '../common/slot.js'
+import { LinkedLists } from '../../common/linked-lists.js'
+import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
 
 const DIGIT_BITS = 5
 const BUCKETS = 1 << DIGIT_BITS

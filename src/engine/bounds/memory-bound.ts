@@ -1,9 +1,9 @@
-import { ceilPowerOfTwo } from '../common/arrays.js'
-import type { Slot } from '../common/slot.js'
+import { ceilPowerOfTwo } from '../../common/arrays.js'
+import type { Slot } from '../../common/slot.js'
+import { SIZE } from '../causes.js'
+import { BASE_BYTES } from '../entry-table.js'
+import { FEWEST_SLOTS, MOST_ENTRIES } from '../storage/sizing.js'
 import { Bound } from './bound.js'
-import { SIZE } from './causes.js'
-import { BASE_BYTES } from './entry-table.js'
-import { FEWEST_SLOTS, MOST_ENTRIES } from './sizing.js'
 
 /** Part of each entry's weight, so that policies see even an entry with no payload take room. */
 export const SLOT_WEIGHT = 40

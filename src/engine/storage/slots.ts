@@ -1,5 +1,5 @@
-import { newCells, resized, resizedCells } from '../common/arrays.js'
-import { NO_SLOT, type Slot, type SlotColumn } from '../common/slot.js'
+import { newCells, resized, resizedCells } from '../../common/arrays.js'
+import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
 
 /** The sketch cannot count further, so neither need a slot. */
 export const MOST_PENDING_READS = 15

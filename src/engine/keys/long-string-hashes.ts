@@ -8,7 +8,7 @@
  * Each length is judged apart, as each kind of key in a cache tends to have its own: URLs that need a
  * full hash do not slow the UUIDs beside them.
  */
-import { hashLongString, hashSample, hashString, SAMPLE_LENGTH } from '../common/hash.js'
+import { hashLongString, hashSample, hashString, SAMPLE_LENGTH } from '../../common/hash.js'
 
 /** A call into the addon costs as much as hashing about this many characters in JavaScript. */
 const SHORTEST_LONG_KEY = 200

@@ -1,4 +1,4 @@
-import { setBackgroundTimeout } from '../common/timers.js'
+import { setBackgroundTimeout } from '../../common/timers.js'
 
 export interface Sleeper {
   onWake(): void

@@ -1,7 +1,7 @@
-import { ceilPowerOfTwo } from '../common/arrays.js'
-import { hashString, mix, randomSeed } from '../common/hash.js'
-import { LargeMap, MAP_ENTRY_BYTES } from '../common/large-map.js'
-import { isObject } from '../common/values.js'
+import { ceilPowerOfTwo } from '../../common/arrays.js'
+import { hashString, mix, randomSeed } from '../../common/hash.js'
+import { LargeMap, MAP_ENTRY_BYTES } from '../../common/large-map.js'
+import { isObject } from '../../common/values.js'
 
 /** A `WeakMap` slows down badly past two million keys, as V8's own identity hashes have 21 bits. */
 const MOST_REMEMBERED = 2 ** 20

@@ -1,5 +1,5 @@
-import type { Slot } from '../common/slot.js'
-import type { KeyIndex } from './key-index.js'
+import type { Slot } from '../../common/slot.js'
+import type { KeyIndex } from '../keys/key-index.js'
 import type { Slots } from './slots.js'
 
 /** The most entries that a cache holds: their keys and values fill half of V8's longest array. */

@@ -1,7 +1,7 @@
 import Denque from 'denque'
-import { isThenable } from '../common/values.js'
-import { CAUSE_NAMES, type Cause } from './causes.js'
-import type { ErrorReporter, EvictionListener } from './types.js'
+import { isThenable } from '../../common/values.js'
+import { CAUSE_NAMES, type Cause } from '../causes.js'
+import type { ErrorReporter, EvictionListener } from '../types.js'
 
 /** A listener that writes can evict, and be called again. Such a chain may write in this many calls. */
 const MOST_WRITING_CALLS = 64

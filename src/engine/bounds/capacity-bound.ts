@@ -1,10 +1,10 @@
-import { describe } from '../common/errors.js'
-import { formatSize } from '../common/size.js'
+import { describe } from '../../common/errors.js'
+import { formatSize } from '../../common/size.js'
+import type { EntryTable } from '../entry-table.js'
+import type { Maintenance } from '../maintenance.js'
+import { MOST_ENTRIES } from '../storage/sizing.js'
+import type { EngineSettings } from '../types.js'
 import { Bound } from './bound.js'
-import type { EntryTable } from './entry-table.js'
-import type { Maintenance } from './maintenance.js'
-import { MOST_ENTRIES } from './sizing.js'
-import type { EngineSettings } from './types.js'
 
 /** Weights vary, so the slots are made for a few more entries than the average weight suggests. */
 const WEIGHT_MARGIN = 1.02

@@ -1,12 +1,12 @@
-import { hashDouble, hashString, mix, randomSeed } from '../common/hash.js'
-import { outOfLine } from '../common/out-of-line.js'
-import { NO_SLOT, type Slot } from '../common/slot.js'
+import { hashDouble, hashString, mix, randomSeed } from '../../common/hash.js'
+import { outOfLine } from '../../common/out-of-line.js'
+import { NO_SLOT, type Slot } from '../../common/slot.js'
+import type { Slots } from '../storage/slots.js'
 import { HashTable } from './hash-table.js'
 import { HotStrings } from './hot-strings.js'
 import { IdentityHashes, isIdentityKey } from './identity-hashes.js'
 import { LongStringHashes } from './long-string-hashes.js'
 import { LONGEST_SHORT_KEY, ShortStringHashes } from './short-string-hashes.js'
-import type { Slots } from './slots.js'
 
 /** Finds the slot of a key of any type. Keys compare as in a `Map`. */
 export class KeyIndex {

@@ -1,8 +1,8 @@
-import { resized } from '../common/arrays.js'
-import { LinkedLists } from '../common/linked-lists.js'
-import type { Slot, SlotColumn } from '../common/slot.js'
-import type { Queues } from '../policy/policy.js'
-import type { Slots } from './slots.js'
+import { resized } from '../../common/arrays.js'
+import { LinkedLists } from '../../common/linked-lists.js'
+import type { Slot, SlotColumn } from '../../common/slot.js'
+import type { Queues } from '../../policy/policy.js'
+import type { Slots } from '../storage/slots.js'
 
 export const MOST_QUEUES = 256
 

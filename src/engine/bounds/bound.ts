@@ -1,7 +1,7 @@
-import type { Slot } from '../common/slot.js'
-import { SIZE } from './causes.js'
-import type { EntryTable } from './entry-table.js'
-import type { Maintenance } from './maintenance.js'
+import type { Slot } from '../../common/slot.js'
+import { SIZE } from '../causes.js'
+import type { EntryTable } from '../entry-table.js'
+import type { Maintenance } from '../maintenance.js'
 
 /** When a bound is lowered, the listener hears of the evictions after every so many, to keep its queue short. */
 const EVICTIONS_PER_DELIVERY = 512

@@ -1,5 +1,5 @@
-import { newCells, resizedCells } from '../common/arrays.js'
-import type { Slot, SlotColumn } from '../common/slot.js'
+import { newCells, resizedCells } from '../../common/arrays.js'
+import type { Slot, SlotColumn } from '../../common/slot.js'
 
 /** Any value for each slot, `undefined` until it is set. */
 export class CellColumn<T> implements SlotColumn {

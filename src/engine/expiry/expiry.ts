@@ -1,10 +1,10 @@
-import { type Duration, parseDuration } from '../common/duration.js'
-import type { Slot } from '../common/slot.js'
-import type { CallbackGuard } from './callback-guard.js'
-import type { Slots } from './slots.js'
-import { TimeColumn } from './time-column.js'
+import { type Duration, parseDuration } from '../../common/duration.js'
+import type { Slot } from '../../common/slot.js'
+import type { CallbackGuard } from '../callback-guard.js'
+import type { Slots } from '../storage/slots.js'
+import { TimeColumn } from '../storage/time-column.js'
+import type { EngineSettings, ExpiryHooks, WriteOptions } from '../types.js'
 import { TimerWheel } from './timer-wheel.js'
-import type { EngineSettings, ExpiryHooks, WriteOptions } from './types.js'
 
 const NEVER = Number.POSITIVE_INFINITY
 

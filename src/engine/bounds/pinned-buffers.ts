@@ -1,8 +1,8 @@
-import { LargeMap, MAP_ENTRY_BYTES } from '../common/large-map.js'
-import type { Slot } from '../common/slot.js'
-import { CellColumn } from './cell-column.js'
-import type { Slots } from './slots.js'
-import type { Meter } from './types.js'
+import { LargeMap, MAP_ENTRY_BYTES } from '../../common/large-map.js'
+import type { Slot } from '../../common/slot.js'
+import { CellColumn } from '../storage/cell-column.js'
+import type { Slots } from '../storage/slots.js'
+import type { Meter } from '../types.js'
 
 const PIN_BYTES = 48 + MAP_ENTRY_BYTES
 const LIST_BYTES = 48

@@ -1,15 +1,15 @@
-import { checkWholeNumber } from '../common/errors.js'
-import type { Slot, SlotColumn } from '../common/slot.js'
+import { checkWholeNumber } from '../../common/errors.js'
+import type { Slot, SlotColumn } from '../../common/slot.js'
 import {
   type EvictionPolicy,
   isBuiltIn,
   type Policy,
   type PolicyEntries,
   type Queues,
-} from '../policy/policy.js'
+} from '../../policy/policy.js'
+import type { KeyIndex } from '../keys/key-index.js'
+import type { Slots } from '../storage/slots.js'
 import { GuardedPolicy } from './guarded-policy.js'
-import type { KeyIndex } from './key-index.js'
-import type { Slots } from './slots.js'
 import { MOST_QUEUES, WeightedQueues } from './weighted-queues.js'
 
 /** Stands between the engine and a policy: shows it the entries, and keeps weightless ones from it. */

@@ -5,7 +5,7 @@
  * prefix gets a wrong hash that way, but it is not in the cache, so the lookup rightly misses. Before it is
  * added, it cuts the prefix back. That changes no other key's hash, which always stands for all characters.
  */
-import { hashCharacters, mix } from '../common/hash.js'
+import { hashCharacters, mix } from '../../common/hash.js'
 
 /** Up to this length, a full hash costs little more than a sample. */
 export const LONGEST_SHORT_KEY = 12

@@ -1,10 +1,10 @@
 import Denque from 'denque'
-import { NO_SLOT, type Slot, type SlotColumn } from '../common/slot.js'
-import { CellColumn } from './cell-column.js'
-import { KeyIndex } from './key-index.js'
-import { Sizing } from './sizing.js'
-import { Slots } from './slots.js'
-import type { Meter } from './types.js'
+import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
+import { KeyIndex } from '../keys/key-index.js'
+import { CellColumn } from '../storage/cell-column.js'
+import { Sizing } from '../storage/sizing.js'
+import { Slots } from '../storage/slots.js'
+import type { Meter } from '../types.js'
 
 const TAG_BYTES = 56
 const MEMBER_BYTES = 64

@@ -4,11 +4,11 @@
  * slower than the index on a string that was made for the call, and on every miss. So the `Map` exists only
  * while keys are reused and nearly all reads hit.
  */
-import { resized } from '../common/arrays.js'
+import { resized } from '../../common/arrays.js'
 
-import { NO_SLOT, type Slot, type SlotColumn } from '../common/slot.js'
+import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
+import type { Slots } from '../storage/slots.js'
 import { ReuseProbe } from './reuse-probe.js'
-import type { Slots } from './slots.js'
 
 /** Up to this size, a `Map` rehashes in a few milliseconds and takes a few megabytes. */
 const MOST_SLOTS = 2 ** 16
