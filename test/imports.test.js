@@ -3,7 +3,7 @@ import { posix } from 'node:path'
 import { expect, test } from 'vitest'
 
 const ENGINE = ['common', 'policy', 'engine']
-const CORE = [...ENGINE, 'memory', 'cache']
+const CORE = [...ENGINE, 'memory', 'loading', 'cache']
 
 /** For each folder of src/, the others that it may import. */
 const MAY_IMPORT = {
@@ -14,6 +14,7 @@ const MAY_IMPORT = {
   // The subpath's entry, which nothing else imports, also offers the trace recorder.
   'policy/index.ts': ['common', 'simulator'],
   engine: ENGINE,
+  loading: ENGINE,
   cache: CORE,
   codecs: ['common'],
   metrics: CORE,

@@ -4,7 +4,7 @@ import { join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
 
-const CORE = /^(common|engine|memory|cache)\/|^policy\/(?!index)/
+const CORE = /^(common|engine|memory|loading|cache)\/|^policy\/(?!index)/
 const { exports } = JSON.parse(readFileSync('package.json', 'utf8'))
 const LAYERS = Object.keys(exports).flatMap((path) => /^\.\/(\w+)$/.exec(path)?.[1] ?? [])
 

@@ -1,10 +1,15 @@
 import { checkAnswer, checkFunction } from '../common/errors.js'
 import type { Id } from '../engine/types.js'
-import type { LoadContext, Loader } from './attempt.js'
-import type { Computed, ComputeOp } from './computes.js'
+import type { LoadContext, Loader } from '../loading/attempt.js'
+import type { Computed, ComputeOp } from '../loading/computes.js'
+import { GET_WITH, type LoadMode, OPTIONALLY_GET_WITH, TRY_GET_WITH } from '../loading/load.js'
+import {
+  checkInsertOptions,
+  checkLoadOptions,
+  type InsertOptions,
+  type LoadOptions,
+} from '../loading/options.js'
 import type { Core } from './core.js'
-import { GET_WITH, type LoadMode, OPTIONALLY_GET_WITH, TRY_GET_WITH } from './load.js'
-import { checkInsertOptions, checkLoadOptions, type InsertOptions, type LoadOptions } from './options.js'
 
 /** A key with its value. */
 export interface Entry<K, V> {

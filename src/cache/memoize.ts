@@ -1,9 +1,9 @@
 import { checkFunction, checkOptions, wrongType } from '../common/errors.js'
 import { isThenable } from '../common/values.js'
+import { TRY_OPTIONALLY } from '../loading/load.js'
 import { keyOfArguments } from './arguments-key.js'
 import { CacheBuilder } from './builder.js'
 import { type Cache, coreOf } from './cache.js'
-import { TRY_OPTIONALLY } from './load.js'
 
 /** Options for `memoize`. */
 export interface MemoizeOptions<Args extends unknown[]> {

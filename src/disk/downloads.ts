@@ -1,6 +1,6 @@
-import { watchAbort } from '../cache/abort-watch.js'
 import type { Duration } from '../common/duration.js'
 import { checkOptions, checkWholeNumber, describe, wrongType } from '../common/errors.js'
+import { watchAbort } from '../common/waiting/abort-watch.js'
 import { type Checksum, hashOf, parseChecksum, wrongChecksum } from './checksum.js'
 import { isLoss } from './content.js'
 import { checkDisk, type DiskCache, type DiskLoadOptions } from './disk-cache.js'

@@ -1,4 +1,4 @@
-import type { LoadContext } from '../cache/attempt.js'
+import type { LoadContext } from '../loading/attempt.js'
 import type { DiskLocation } from './location.js'
 import type { DiskCacheOptions } from './options.js'
 

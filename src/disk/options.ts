@@ -1,4 +1,3 @@
-import { checkLoadOptions, type InsertOptions } from '../cache/options.js'
 import type { ErrorHandler } from '../cache/report.js'
 import { type Duration, parsePositiveDuration } from '../common/duration.js'
 import {
@@ -10,6 +9,7 @@ import {
   wrongType,
 } from '../common/errors.js'
 import { parseSize, type Size } from '../common/size.js'
+import { checkLoadOptions, type InsertOptions } from '../loading/options.js'
 import { safeFileName } from './file-name.js'
 
 /** Options for `DiskCache.open`. The limits are this process's own, not the folder's. */

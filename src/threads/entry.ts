@@ -1,6 +1,6 @@
-import type { Loader } from '../cache/attempt.js'
 import { type Entry, type EntryHost, EntrySelector } from '../cache/entry.js'
-import { checkInsertOptions, type InsertOptions } from '../cache/options.js'
+import type { Loader } from '../loading/attempt.js'
+import { checkInsertOptions, type InsertOptions } from '../loading/options.js'
 import { pack } from './packing.js'
 import type { SharedComputes } from './shared-computes.js'
 import type { SharedLoads } from './shared-loads.js'

@@ -3,8 +3,9 @@
  * locked step that finds the lease still there, by its ticket. So a lease can be taken from a thread
  * that is merely slow: when that one wakes, it finds nothing, and stores nothing.
  */
-import { watchAbort } from '../cache/abort-watch.js'
+
 import { LONGEST_TIMEOUT } from '../common/timers.js'
+import { watchAbort } from '../common/waiting/abort-watch.js'
 import { EXPLICIT } from '../engine/causes.js'
 import { CHANGES, LAST_TICKET } from './layout.js'
 import { PACKED_NOTHING, type Packed } from './packing.js'

@@ -1,17 +1,17 @@
-import type { Loader } from '../cache/attempt.js'
 import type { EntrySelector } from '../cache/entry.js'
-import { GET_WITH, type LoadMode, OPTIONALLY_GET_WITH, TRY_GET_WITH } from '../cache/load.js'
-import {
-  checkInsertOptions,
-  checkLoadOptions,
-  type InsertOptions,
-  type LoadOptions,
-} from '../cache/options.js'
 import { createReporter } from '../cache/report.js'
 import type { CacheSettings } from '../cache/settings.js'
 import type { CacheStats } from '../cache/stats.js'
 import { checkFunction, wrongType } from '../common/errors.js'
 import { ignoreRejection, isThenable } from '../common/values.js'
+import type { Loader } from '../loading/attempt.js'
+import { GET_WITH, type LoadMode, OPTIONALLY_GET_WITH, TRY_GET_WITH } from '../loading/load.js'
+import {
+  checkInsertOptions,
+  checkLoadOptions,
+  type InsertOptions,
+  type LoadOptions,
+} from '../loading/options.js'
 import { SharedCacheBuilder } from './builder.js'
 import { SharedEntrySelector } from './entry.js'
 import {

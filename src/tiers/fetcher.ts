@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { watchAbort } from '../cache/abort-watch.js'
-import type { LoadContext } from '../cache/attempt.js'
+import { watchAbort } from '../common/waiting/abort-watch.js'
+import type { LoadContext } from '../loading/attempt.js'
 import type { Envelopes, Opened } from './envelope.js'
 import type { Filler } from './filler.js'
 import type { Job } from './job.js'

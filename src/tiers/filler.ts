@@ -1,4 +1,4 @@
-import { uniteTags } from '../cache/load.js'
+import { uniteTags } from '../loading/load.js'
 import type { Envelopes, Opened, Stamp, Stamped } from './envelope.js'
 import type { Job } from './job.js'
 import type { LocalTier } from './local-tier.js'

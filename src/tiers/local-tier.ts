@@ -1,8 +1,8 @@
-import { type Flight, Flights } from '../cache/flights.js'
-import { Loads, type LoadTarget } from '../cache/loads.js'
 import type { Settings } from '../cache/settings.js'
 import { Engine } from '../engine/engine.js'
 import type { EntryPredicate, ErrorReporter, Id } from '../engine/types.js'
+import { type Flight, Flights } from '../loading/flights.js'
+import { Loads, type LoadTarget } from '../loading/loads.js'
 import type { Removal } from './backlog.js'
 
 /** An expired value from a store, held while its key loads in case that fails. */

@@ -1,4 +1,4 @@
-import { watchAbort } from '../cache/abort-watch.js'
+import { watchAbort } from './abort-watch.js'
 
 /** Lets a set number of tasks run at once, and the rest in the order that they came. */
 export class Turnstile {

@@ -1,5 +1,5 @@
 import Denque from 'denque'
-import { describe } from '../common/errors.js'
+import { describe } from '../errors.js'
 import { watchAbort } from './abort-watch.js'
 
 /** Far more than a key can get through in reasonable time, one after another. */
