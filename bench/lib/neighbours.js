@@ -20,7 +20,7 @@ const KEY_MAKERS = [
 const makers = {
   async cezve() {
     const { Cache, lru } = await import('../../dist/index.js')
-    const { arc, s3Fifo, sieve } = await import('../../dist/policy/index.js')
+    const { arc, s3Fifo, sieve } = await import('../../dist/policies/index.js')
     const bounded = () => Cache.builder().maxCapacity(CAPACITY)
     return [
       bounded().evictionPolicy(lru()).timeToIdle(HOUR),

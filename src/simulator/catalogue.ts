@@ -1,6 +1,6 @@
 import { pathToFileURL } from 'node:url'
 import { describe } from '../common/errors.js'
-import * as policies from '../policy/index.js'
+import * as policies from '../policies/index.js'
 import { UsageError } from './errors.js'
 import { normalise } from './fields.js'
 

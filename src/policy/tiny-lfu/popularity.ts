@@ -1,4 +1,4 @@
-import { ceilPowerOfTwo } from '../common/arrays.js'
+import { ceilPowerOfTwo } from '../../common/arrays.js'
 import { FrequencySketch } from './sketch.js'
 import { USES_PER_ENTRY } from './tuning.js'
 

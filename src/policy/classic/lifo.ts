@@ -1,6 +1,6 @@
-import type { Slot } from '../common/slot.js'
-import { builtIn, type EvictionPolicy } from './policy.js'
-import { QueuedPolicy } from './queued-policy.js'
+import type { Slot } from '../../common/slot.js'
+import { builtIn, type EvictionPolicy } from '../policy.js'
+import { QueuedPolicy } from '../queued-policy.js'
 
 const BY_AGE = 0
 

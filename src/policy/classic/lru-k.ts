@@ -3,12 +3,12 @@
  * The victim is the entry whose Kth last use is oldest; entries with fewer uses go first, in LRU order. The
  * history of an evicted key is retained in a ghost. No uses count as correlated.
  */
-import { resized } from '../common/arrays.js'
-import { checkOptions, checkWholeNumber } from '../common/errors.js'
-import type { Slot } from '../common/slot.js'
-import { Ghosts, NO_GHOST } from './ghosts.js'
-import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries } from './policy.js'
-import { SlotArray } from './slot-array.js'
+import { resized } from '../../common/arrays.js'
+import { checkOptions, checkWholeNumber } from '../../common/errors.js'
+import type { Slot } from '../../common/slot.js'
+import { Ghosts, NO_GHOST } from '../ghosts.js'
+import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries } from '../policy.js'
+import { SlotArray } from '../slot-array.js'
 
 const RETAINED = 0
 const LARGEST_K = 8

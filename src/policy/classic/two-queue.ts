@@ -3,12 +3,12 @@
  * Algorithm"). A new entry passes through a FIFO queue, A1in, where reads count for nothing. Its key is then
  * remembered in A1out, and only a key that comes back from there joins the LRU queue, Am.
  */
-import { checkOptions } from '../common/errors.js'
-import type { Slot } from '../common/slot.js'
-import { Ghosts } from './ghosts.js'
-import { builtIn, type EvictionPolicy, type PolicyEntries } from './policy.js'
-import { QueuedPolicy } from './queued-policy.js'
-import { checkShare } from './shares.js'
+import { checkOptions } from '../../common/errors.js'
+import type { Slot } from '../../common/slot.js'
+import { Ghosts } from '../ghosts.js'
+import { builtIn, type EvictionPolicy, type PolicyEntries } from '../policy.js'
+import { QueuedPolicy } from '../queued-policy.js'
+import { checkShare } from '../shares.js'
 
 const IN = 0
 const MAIN = 1

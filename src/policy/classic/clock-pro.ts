@@ -7,11 +7,11 @@
  * Here hot, cold and evicted entries have a queue each, and a stamp tells an entry's place in that ring.
  * So the test of a cold entry that is still held is judged when the cold hand reaches it, not the hot hand.
  */
-import { resized } from '../common/arrays.js'
-import type { Slot } from '../common/slot.js'
-import { Ghosts, NO_GHOST } from './ghosts.js'
-import { builtIn, type EvictionPolicy } from './policy.js'
-import { QueuedPolicy } from './queued-policy.js'
+import { resized } from '../../common/arrays.js'
+import type { Slot } from '../../common/slot.js'
+import { Ghosts, NO_GHOST } from '../ghosts.js'
+import { builtIn, type EvictionPolicy } from '../policy.js'
+import { QueuedPolicy } from '../queued-policy.js'
 
 const COLD = 0
 const HOT = 1

@@ -1,5 +1,5 @@
-import type { Slot } from '../common/slot.js'
-import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries, type Queues } from './policy.js'
+import type { Slot } from '../../common/slot.js'
+import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries, type Queues } from '../policy.js'
 
 const BY_RECENCY = 0
 

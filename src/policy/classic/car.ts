@@ -2,9 +2,9 @@
  * CAR (Bansal and Modha, "CAR: Clock with Adaptive Replacement"): ARC with two clocks in place of its LRU
  * queues. A read only marks its entry, and the target moves after room was made, not before.
  */
-import type { Slot } from '../common/slot.js'
-import { AdaptivePolicy, FREQUENT, RECENT } from './adaptive-policy.js'
-import { builtIn, type EvictionPolicy } from './policy.js'
+import type { Slot } from '../../common/slot.js'
+import { AdaptivePolicy, FREQUENT, RECENT } from '../adaptive-policy.js'
+import { builtIn, type EvictionPolicy } from '../policy.js'
 
 class Car extends AdaptivePolicy {
   override onInsert(slot: Slot): void {

@@ -3,13 +3,13 @@
  * passes through a small queue. If it was read enough there, or its key comes back from the ghost queue, it
  * joins the main queue, where each read, up to three, buys it one more round.
  */
-import { resized } from '../common/arrays.js'
-import { checkOptions, wrongNumber } from '../common/errors.js'
-import { NO_SLOT, type Slot } from '../common/slot.js'
-import { Ghosts } from './ghosts.js'
-import { builtIn, type EvictionPolicy, type PolicyEntries } from './policy.js'
-import { QueuedPolicy } from './queued-policy.js'
-import { checkShare } from './shares.js'
+import { resized } from '../../common/arrays.js'
+import { checkOptions, wrongNumber } from '../../common/errors.js'
+import { NO_SLOT, type Slot } from '../../common/slot.js'
+import { Ghosts } from '../ghosts.js'
+import { builtIn, type EvictionPolicy, type PolicyEntries } from '../policy.js'
+import { QueuedPolicy } from '../queued-policy.js'
+import { checkShare } from '../shares.js'
 
 const SMALL = 0
 const MAIN = 1

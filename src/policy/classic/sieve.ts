@@ -3,9 +3,9 @@
  * oldest entry to the newest and evicts the first that was not read. Unlike in CLOCK, survivors keep their
  * place, so new entries are examined sooner than old ones that have proved themselves.
  */
-import { NO_SLOT, type Slot } from '../common/slot.js'
-import { builtIn, type EvictionPolicy } from './policy.js'
-import { QueuedPolicy } from './queued-policy.js'
+import { NO_SLOT, type Slot } from '../../common/slot.js'
+import { builtIn, type EvictionPolicy } from '../policy.js'
+import { QueuedPolicy } from '../queued-policy.js'
 
 const BY_AGE = 0
 

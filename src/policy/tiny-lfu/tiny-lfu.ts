@@ -9,8 +9,8 @@
  * window's size follows the traffic: see window-sizer.ts.
  */
 
-import { NO_SLOT, type Slot } from '../common/slot.js'
-import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries, type Queues } from './policy.js'
+import { NO_SLOT, type Slot } from '../../common/slot.js'
+import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries, type Queues } from '../policy.js'
 import { Popularity } from './popularity.js'
 import {
   MOST_SECOND_CHANCES,

@@ -2,9 +2,9 @@
  * CLOCK (Corbató, "A Paging Experiment with the Multics System"). The hand is the front of a queue. It
  * evicts an entry that has not been read since it came or was last passed, and sends any other to the back.
  */
-import type { Slot } from '../common/slot.js'
-import { builtIn, type EvictionPolicy } from './policy.js'
-import { QueuedPolicy } from './queued-policy.js'
+import type { Slot } from '../../common/slot.js'
+import { builtIn, type EvictionPolicy } from '../policy.js'
+import { QueuedPolicy } from '../queued-policy.js'
 
 const RING = 0
 

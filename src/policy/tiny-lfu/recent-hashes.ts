@@ -1,4 +1,4 @@
-import { ceilPowerOfTwo } from '../common/arrays.js'
+import { ceilPowerOfTwo } from '../../common/arrays.js'
 
 /**
  * Remembers most of the last `span` hashes that were added, and none from before. Each hash has one

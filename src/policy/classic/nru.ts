@@ -2,9 +2,9 @@
  * Not Recently Used, with one reference bit: a cache has no dirty entries. Each value of the bit has a
  * queue. When an eviction finds every bit set, the queues swap their meanings, which clears all at once.
  */
-import type { Slot } from '../common/slot.js'
-import { builtIn, type EvictionPolicy } from './policy.js'
-import { QueuedPolicy } from './queued-policy.js'
+import type { Slot } from '../../common/slot.js'
+import { builtIn, type EvictionPolicy } from '../policy.js'
+import { QueuedPolicy } from '../queued-policy.js'
 
 class Nru extends QueuedPolicy {
   private referenced = 0

@@ -2,11 +2,11 @@
  * Segmented LRU (Karedla, Love and Wherry, "Caching Strategies to Improve Disk System Performance"). A new
  * entry is on probation, and a read protects it. What overflows the protected segment is on probation again.
  */
-import { checkOptions } from '../common/errors.js'
-import type { Slot } from '../common/slot.js'
-import { builtIn, type EvictionPolicy, type PolicyEntries } from './policy.js'
-import { QueuedPolicy } from './queued-policy.js'
-import { checkShare } from './shares.js'
+import { checkOptions } from '../../common/errors.js'
+import type { Slot } from '../../common/slot.js'
+import { builtIn, type EvictionPolicy, type PolicyEntries } from '../policy.js'
+import { QueuedPolicy } from '../queued-policy.js'
+import { checkShare } from '../shares.js'
 
 const PROBATION = 0
 const PROTECTED = 1

@@ -1,6 +1,6 @@
-import { NO_SLOT, type Slot } from '../common/slot.js'
-import { CountingPolicy } from './counting-policy.js'
-import { builtIn, type EvictionPolicy } from './policy.js'
+import { NO_SLOT, type Slot } from '../../common/slot.js'
+import { CountingPolicy } from '../counting-policy.js'
+import { builtIn, type EvictionPolicy } from '../policy.js'
 
 class Mfu extends CountingPolicy {
   evict(): Slot {

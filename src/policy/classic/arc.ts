@@ -3,9 +3,9 @@
  * entries that were used once, another those that were used again. A miss on a key that one of them has just
  * lost gives that queue more room.
  */
-import type { Slot } from '../common/slot.js'
-import { AdaptivePolicy, FREQUENT, RECENT } from './adaptive-policy.js'
-import { builtIn, type EvictionPolicy } from './policy.js'
+import type { Slot } from '../../common/slot.js'
+import { AdaptivePolicy, FREQUENT, RECENT } from '../adaptive-policy.js'
+import { builtIn, type EvictionPolicy } from '../policy.js'
 
 class Arc extends AdaptivePolicy {
   /** The queue that once held the key which is being added. */

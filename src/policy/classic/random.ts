@@ -1,8 +1,8 @@
-import { checkOptions, wrongNumber } from '../common/errors.js'
-import { mix, randomSeed } from '../common/hash.js'
-import type { Slot } from '../common/slot.js'
-import { builtIn, type EvictionPolicy, type Policy } from './policy.js'
-import { SlotArray } from './slot-array.js'
+import { checkOptions, wrongNumber } from '../../common/errors.js'
+import { mix, randomSeed } from '../../common/hash.js'
+import type { Slot } from '../../common/slot.js'
+import { builtIn, type EvictionPolicy, type Policy } from '../policy.js'
+import { SlotArray } from '../slot-array.js'
 
 class Random implements Policy {
   private readonly slots = new SlotArray()
