@@ -3,12 +3,12 @@ import { parseArgs } from 'node:util'
 import { parsePositiveDuration } from '../common/duration.js'
 import { describe } from '../common/errors.js'
 import { formatSize, parseSize } from '../common/size.js'
-import { DiskCache } from '../disk/disk-cache.js'
-import { FolderCache } from '../disk/folder-cache.js'
+import { DiskCache } from '../disk/entries/disk-cache.js'
+import type { SweepReport } from '../disk/entries/sweep.js'
+import { FolderCache } from '../disk/folders/folder-cache.js'
 import { LAYOUT_FOLDER, Layout } from '../disk/layout.js'
 import { resolveLocation } from '../disk/location.js'
 import { MOST_ENTRIES } from '../disk/options.js'
-import type { SweepReport } from '../disk/sweep.js'
 
 const HELP = `Usage: cezve disk COMMAND (FOLDER | --app NAME) [OPTIONS]
 

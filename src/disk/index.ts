@@ -1,10 +1,16 @@
 // The declarations name Node's types, which a project with `"types": []` would not load.
 /// <reference types="node" preserve="true" />
-export { contentId, DiskCache, type DiskLoadOptions } from './disk-cache.js'
-export { type Download, type DownloadOptions, ensureDownloads } from './downloads.js'
-export type { DiskEntry } from './entry.js'
+
+export { type Download, type DownloadOptions, ensureDownloads } from './downloads/downloads.js'
+export type { DownloadProgress } from './downloads/transfer-options.js'
+export { contentId, DiskCache, type DiskLoadOptions } from './entries/disk-cache.js'
+export type { DiskEntry } from './entries/entry.js'
+export type { DescribedValue, DiskLoader } from './entries/loading.js'
+export type { DiskValue } from './entries/staging.js'
+export { type DiskStoreOptions, diskStore } from './entries/store.js'
+export type { SweepReport, SweptEntry } from './entries/sweep.js'
 export { DiskError, type DiskErrorCode } from './errors.js'
-export { FolderCache } from './folder-cache.js'
+export { FolderCache } from './folders/folder-cache.js'
 export type {
   CachedFolder,
   FolderCacheOptions,
@@ -14,12 +20,7 @@ export type {
   FolderLayerInfo,
   FolderOptions,
   FolderValidation,
-} from './folder-types.js'
-export type { DescribedValue, DiskLoader } from './loading.js'
+} from './folders/folder-types.js'
+export { type UnpackOptions, unpackTar } from './folders/tar.js'
 export type { DiskLocation } from './location.js'
 export type { DiskCacheOptions, DiskCacheSettings, DiskInsertOptions } from './options.js'
-export type { DiskValue } from './staging.js'
-export { type DiskStoreOptions, diskStore } from './store.js'
-export type { SweepReport, SweptEntry } from './sweep.js'
-export { type UnpackOptions, unpackTar } from './tar.js'
-export type { DownloadProgress } from './transfer-options.js'

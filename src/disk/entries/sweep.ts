@@ -1,13 +1,13 @@
 import type { Dirent } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
+import { DIGEST, ID } from '../digest.js'
+import { cutLinks, listFolder, removeFile, removeIfEmpty, statsOf } from '../files.js'
+import { DIGEST_IN_NAME, type Layout, LOAD_LOCK_NAME, NAME_FOLDER, SHARD, TEMPORARY_NAME } from '../layout.js'
+import { FileLock } from '../locks.js'
+import { readRecord } from '../record.js'
 import { isIntact } from './content.js'
-import { DIGEST, ID } from './digest.js'
-import { cutLinks, listFolder, removeFile, removeIfEmpty, statsOf } from './files.js'
-import { DIGEST_IN_NAME, type Layout, LOAD_LOCK_NAME, NAME_FOLDER, SHARD, TEMPORARY_NAME } from './layout.js'
 import type { Item } from './ledger.js'
-import { FileLock } from './locks.js'
-import { readRecord } from './record.js'
 import type { Shelf } from './shelf.js'
 
 /** A temporary file that nobody has written to for this long has lost its writer. */

@@ -4,13 +4,13 @@
 
 import { closeSync, fstatSync, ftruncateSync, readdirSync, readSync, writeSync } from 'node:fs'
 import { join } from 'node:path'
-import { ID, idOf, randomId } from './digest.js'
-import { DiskError, isDiskFull } from './errors.js'
-import { ifPresent, PIECE, pace, removeFile } from './files.js'
-import { type Layout, SHARD } from './layout.js'
+import { ID, idOf, randomId } from '../digest.js'
+import { DiskError, isDiskFull } from '../errors.js'
+import { ifPresent, PIECE, pace, removeFile } from '../files.js'
+import { type Layout, SHARD } from '../layout.js'
+import { FileLock, openOrCreate, pause, tryLock } from '../locks.js'
+import { isSound, readRecord } from '../record.js'
 import { type Change, type Item, itemOf, Ledger } from './ledger.js'
-import { FileLock, openOrCreate, pause, tryLock } from './locks.js'
-import { isSound, readRecord } from './record.js'
 
 const HEADER = /^cezve index [0-9a-f]{32}\n$/
 const HEADER_LENGTH = 45

@@ -4,15 +4,15 @@
 
 import { mkdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { ID, randomId } from './digest.js'
-import { isMissing, tooLarge } from './errors.js'
-import { creating, listFolder, removeFile, statsOf } from './files.js'
+import { ID, randomId } from '../digest.js'
+import { removeOldTemporaries, type SweepReport, type SweptEntry } from '../entries/sweep.js'
+import { isMissing, tooLarge } from '../errors.js'
+import { creating, listFolder, removeFile, statsOf } from '../files.js'
+import { FOLDER_LOCK_NAME, Layout } from '../layout.js'
+import { FileLock } from '../locks.js'
+import type { Limits } from '../options.js'
+import { readStamped, stampedText, stampOf } from '../record.js'
 import type { FolderValidation } from './folder-types.js'
-import { FOLDER_LOCK_NAME, Layout } from './layout.js'
-import { FileLock } from './locks.js'
-import type { Limits } from './options.js'
-import { readStamped, stampedText, stampOf } from './record.js'
-import { removeOldTemporaries, type SweepReport, type SweptEntry } from './sweep.js'
 import { removeTree, type Survey, survey } from './tree.js'
 
 export interface FolderRecord extends Survey {

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto'
 import { setTimeout } from 'node:timers/promises'
-import { setLongTimeout } from '../common/timers.js'
-import { watchAbort } from '../common/waiting/abort-watch.js'
-import { type Checksum, wrongChecksum } from './checksum.js'
-import { DiskError, tooLarge } from './errors.js'
+import { setLongTimeout } from '../../common/timers.js'
+import { watchAbort } from '../../common/waiting/abort-watch.js'
+import { type Checksum, wrongChecksum } from '../checksum.js'
+import { DiskError, tooLarge } from '../errors.js'
 import { shownUrl, type TransferSettings } from './transfer-options.js'
 import { isEncoded, isSameVersion, rangeValidatorOf, type Validators, validatorsOf } from './validators.js'
 

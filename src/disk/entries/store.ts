@@ -1,12 +1,12 @@
-import { checkOptions, wrongType } from '../common/errors.js'
-import type { Store, StoreClaim, StoreLease, StoreWriteOptions } from '../tiers/store.js'
-import { idOf } from './digest.js'
+import { checkOptions, wrongType } from '../../common/errors.js'
+import type { Store, StoreClaim, StoreLease, StoreWriteOptions } from '../../tiers/store.js'
+import { idOf } from '../digest.js'
+import { removeFile } from '../files.js'
+import { checkDescription, type DiskInsertOptions } from '../options.js'
+import { labelsOf } from '../record.js'
 import { checkDisk, type DiskCache } from './disk-cache.js'
-import { removeFile } from './files.js'
-import { checkDescription, type DiskInsertOptions } from './options.js'
-import { labelsOf } from './record.js'
+import { Turn } from './lease.js'
 import { stage } from './staging.js'
-import { Turn } from './turn.js'
 
 /** Options for `diskStore`. */
 export interface DiskStoreOptions {

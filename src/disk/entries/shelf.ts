@@ -1,14 +1,14 @@
 import { copyFileSync, linkSync, renameSync, writeFileSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
+import { idOf } from '../digest.js'
+import { isMissing } from '../errors.js'
+import { creating, PIECE, removeFile, removeIfEmpty, statsOf } from '../files.js'
+import type { Layout } from '../layout.js'
+import type { Description, Limits } from '../options.js'
+import { type EntryRecord, readRecord, type Stamped, stampedText, stampOf } from '../record.js'
 import { type Content, isIntact } from './content.js'
-import { idOf } from './digest.js'
-import { isMissing } from './errors.js'
-import { creating, PIECE, removeFile, removeIfEmpty, statsOf } from './files.js'
 import { Journal } from './journal.js'
-import type { Layout } from './layout.js'
 import { type Item, itemOf, type Ledger } from './ledger.js'
-import type { Description, Limits } from './options.js'
-import { type EntryRecord, readRecord, type Stamped, stampedText, stampOf } from './record.js'
 
 /** Each write looks at this many entries for expiry: more than the one that it adds. */
 const SWEPT_PER_WRITE = 2

@@ -1,5 +1,5 @@
-import type { Placement } from './layout.js'
-import { type EntryRecord, labelsOf, type Stamped } from './record.js'
+import type { Placement } from '../layout.js'
+import { type EntryRecord, labelsOf, type Stamped } from '../record.js'
 
 /** What the index knows of an entry: enough to evict it without reading its record. */
 export interface Item extends Placement {

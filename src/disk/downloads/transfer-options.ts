@@ -1,7 +1,7 @@
-import { type Duration, parseDuration, parsePositiveDuration } from '../common/duration.js'
-import { checkFunction, checkWholeNumber, wrongType } from '../common/errors.js'
-import { parseSize, type Size } from '../common/size.js'
-import { checkFlag } from './options.js'
+import { type Duration, parseDuration, parsePositiveDuration } from '../../common/duration.js'
+import { checkFunction, checkWholeNumber, wrongType } from '../../common/errors.js'
+import { parseSize, type Size } from '../../common/size.js'
+import { checkFlag } from '../options.js'
 
 /** How far a download has come. */
 export interface DownloadProgress {

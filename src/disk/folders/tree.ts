@@ -1,9 +1,9 @@
 import { createReadStream } from 'node:fs'
 import { chmod, lstat, readdir, readlink, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { hashOf } from './checksum.js'
-import { newHash } from './digest.js'
-import { hasCode } from './errors.js'
+import { hashOf } from '../checksum.js'
+import { newHash } from '../digest.js'
+import { hasCode } from '../errors.js'
 
 export interface TreeMember {
   readonly path: string

@@ -1,6 +1,6 @@
-import type { LoadContext } from '../loading/attempt.js'
-import type { DiskLocation } from './location.js'
-import type { DiskCacheOptions } from './options.js'
+import type { LoadContext } from '../../loading/attempt.js'
+import type { DiskLocation } from '../location.js'
+import type { DiskCacheOptions } from '../options.js'
 
 /** How a folder is checked before it is given out: not, by its names and sizes, or by all its content. */
 export type FolderValidation = 'none' | 'quick' | 'content'

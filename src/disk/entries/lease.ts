@@ -1,6 +1,6 @@
-import { randomId } from './digest.js'
-import { statsOf } from './files.js'
-import { FileLock } from './locks.js'
+import { randomId } from '../digest.js'
+import { statsOf } from '../files.js'
+import { FileLock } from '../locks.js'
 import type { Shelf } from './shelf.js'
 
 /** This process's claim on a key, with the lock that shows others that it is alive. */

@@ -1,8 +1,8 @@
 import { closeSync, openSync, readvSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
-import { digestOf, newHash } from './digest.js'
-import { DiskError, hasCode, isMissing } from './errors.js'
-import { PIECE, SMALL_FILE } from './files.js'
+import { digestOf, newHash } from '../digest.js'
+import { DiskError, hasCode, isMissing } from '../errors.js'
+import { PIECE, SMALL_FILE } from '../files.js'
 
 /** Room to read past the end, which shows a file that has grown. */
 const SPARE_BYTE = Buffer.alloc(1)

@@ -1,15 +1,19 @@
 import { access, constants, mkdir } from 'node:fs/promises'
 import { setImmediate } from 'node:timers'
-import { createReporter } from '../cache/report.js'
-import { checkFunction, checkOptions, describe, wrongType } from '../common/errors.js'
-import { isObject } from '../common/values.js'
-import type { ErrorReporter } from '../engine/types.js'
-import type { LoadContext } from '../loading/attempt.js'
-import { GET_WITH, waitsForItself } from '../loading/load.js'
-import { Loads, NO_TARGET } from '../loading/loads.js'
-import { idOf } from './digest.js'
-import { DiskError, hasCode } from './errors.js'
-import { cutLinks } from './files.js'
+import { createReporter } from '../../cache/report.js'
+import { checkFunction, checkOptions, describe, wrongType } from '../../common/errors.js'
+import { isObject } from '../../common/values.js'
+import type { ErrorReporter } from '../../engine/types.js'
+import type { LoadContext } from '../../loading/attempt.js'
+import { GET_WITH, waitsForItself } from '../../loading/load.js'
+import { Loads, NO_TARGET } from '../../loading/loads.js'
+import { idOf } from '../digest.js'
+import type { SweepReport } from '../entries/sweep.js'
+import { DiskError, hasCode } from '../errors.js'
+import { cutLinks } from '../files.js'
+import { Layout } from '../layout.js'
+import { resolveLocation } from '../location.js'
+import { CACHE_OPTIONS, checkFlag, checkLimits, checkSignal, checkText, type Limits } from '../options.js'
 import { type FolderRecord, type Hold, Layer } from './folder-layer.js'
 import type {
   CachedFolder,
@@ -21,10 +25,6 @@ import type {
   FolderOptions,
   FolderValidation,
 } from './folder-types.js'
-import { Layout } from './layout.js'
-import { resolveLocation } from './location.js'
-import { CACHE_OPTIONS, checkFlag, checkLimits, checkSignal, checkText, type Limits } from './options.js'
-import type { SweepReport } from './sweep.js'
 
 interface Request {
   readonly id: string

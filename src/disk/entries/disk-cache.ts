@@ -1,14 +1,10 @@
-import { createReporter } from '../cache/report.js'
-import { checkFunction, checkOptions, wrongType } from '../common/errors.js'
-import { isLoss } from './content.js'
-import { digestOf, idOf } from './digest.js'
-import { type DiskEntry, StoredEntry } from './entry.js'
-import { removeFile } from './files.js'
-import { Layout } from './layout.js'
-import type { Claim, Item } from './ledger.js'
-import { type DiskLoader, DiskLoads } from './loading.js'
-import { type DiskLocation, resolveLocation } from './location.js'
-import { FileLock } from './locks.js'
+import { createReporter } from '../../cache/report.js'
+import { checkFunction, checkOptions, wrongType } from '../../common/errors.js'
+import { digestOf, idOf } from '../digest.js'
+import { removeFile } from '../files.js'
+import { Layout } from '../layout.js'
+import { type DiskLocation, resolveLocation } from '../location.js'
+import { FileLock } from '../locks.js'
 import {
   CACHE_OPTIONS,
   checkDescription,
@@ -19,8 +15,12 @@ import {
   type DiskCacheSettings,
   type DiskInsertOptions,
   INSERT_OPTIONS,
-} from './options.js'
-import { groupLabel, tagLabel } from './record.js'
+} from '../options.js'
+import { groupLabel, tagLabel } from '../record.js'
+import { isLoss } from './content.js'
+import { type DiskEntry, StoredEntry } from './entry.js'
+import type { Claim, Item } from './ledger.js'
+import { type DiskLoader, DiskLoads } from './loading.js'
 import { Shelf } from './shelf.js'
 import { abandoning, bytesOf, type DiskValue, stage } from './staging.js'
 import { Sweep, type SweepReport } from './sweep.js'

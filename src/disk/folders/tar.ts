@@ -4,20 +4,20 @@ import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { fileURLToPath } from 'node:url'
 import { createGunzip } from 'node:zlib'
-import { checkOptions, describe, wrongNumber, wrongType } from '../common/errors.js'
-import type { Size } from '../common/size.js'
-import { hashOf, parseChecksum, wrongChecksum } from './checksum.js'
-import { randomId } from './digest.js'
-import { DiskError, hasCode, isDiskFull, tooLarge } from './errors.js'
-import type { FolderFiller } from './folder-types.js'
-import { startingOver, Transfer } from './transfer.js'
+import { checkOptions, describe, wrongNumber, wrongType } from '../../common/errors.js'
+import type { Size } from '../../common/size.js'
+import { hashOf, parseChecksum, wrongChecksum } from '../checksum.js'
+import { randomId } from '../digest.js'
+import { startingOver, Transfer } from '../downloads/transfer.js'
 import {
   checkTransferOptions,
   checkUrl,
   shownUrl,
   TRANSFER_OPTIONS,
   type TransferOptions,
-} from './transfer-options.js'
+} from '../downloads/transfer-options.js'
+import { DiskError, hasCode, isDiskFull, tooLarge } from '../errors.js'
+import type { FolderFiller } from './folder-types.js'
 import { walk } from './tree.js'
 
 /** Options for `unpackTar`. */
