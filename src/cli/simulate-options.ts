@@ -3,7 +3,7 @@ import { describe } from '../common/errors.js'
 import { parseSize } from '../common/size.js'
 import { POLICY_NAMES, policyNameOf } from '../simulator/catalogue.js'
 import { UsageError } from '../simulator/errors.js'
-import { FORMATS, type ReadOptions } from '../simulator/format.js'
+import { FORMATS, type ReadOptions } from '../simulator/formats/format.js'
 
 export const DEFAULT_POLICIES = ['tinyLfu', 'lru', 's3Fifo', 'arc', 'sieve']
 const MOST_CAPACITIES = 200

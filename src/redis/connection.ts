@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Breakers } from './breakers.js'
+import type { Command, Driver } from './clients/driver.js'
 import { Deadlines, noAnswer, type Timed } from './deadlines.js'
-import type { Command, Driver } from './driver.js'
 import type { Script } from './scripts.js'
 
 /** Commands that timed out count too, until the client lets go of them. */

@@ -1,19 +1,19 @@
 import { wrongType } from '../common/errors.js'
 import type { Store, StoreClaim, StoreListener, StoreWriteOptions } from '../tiers/store.js'
-import { Connection } from './connection.js'
-import { noAnswer } from './deadlines.js'
-import type { Driver } from './driver.js'
-import { type Ioredis, IoredisDriver } from './ioredis-driver.js'
-import { Lease, type LeaseContext } from './lease.js'
-import { Limiter } from './limiter.js'
-import { Messages } from './messages.js'
-import { entrySuffix, Names, tagSuffix } from './names.js'
+import type { Driver } from './clients/driver.js'
+import { type Ioredis, IoredisDriver } from './clients/ioredis-driver.js'
 import {
   type NodeRedis,
   type NodeRedisCluster,
   nodeRedisClusterDriver,
   nodeRedisDriver,
-} from './node-redis-driver.js'
+} from './clients/node-redis-driver.js'
+import { Connection } from './connection.js'
+import { noAnswer } from './deadlines.js'
+import { Lease, type LeaseContext } from './lease.js'
+import { Limiter } from './limiter.js'
+import { Messages } from './messages.js'
+import { entrySuffix, Names, tagSuffix } from './names.js'
 import { checkRedisOptions, type RedisClient, type RedisSettings, type RedisStoreOptions } from './options.js'
 import { SCAN_COUNT, scan } from './scan.js'
 import { ANNOUNCE, DELETE } from './scripts.js'

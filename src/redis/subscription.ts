@@ -1,6 +1,6 @@
 import { setBackgroundTimeout } from '../common/timers.js'
+import type { Driver, Subscriber } from './clients/driver.js'
 import { noAnswer } from './deadlines.js'
-import type { Driver, Subscriber } from './driver.js'
 
 const FIRST_RETRY_MS = 5
 const LONGEST_RETRY_MS = 500

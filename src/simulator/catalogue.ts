@@ -2,7 +2,7 @@ import { pathToFileURL } from 'node:url'
 import { describe } from '../common/errors.js'
 import * as policies from '../policies/index.js'
 import { UsageError } from './errors.js'
-import { normalise } from './fields.js'
+import { normalise } from './formats/fields.js'
 
 export const OPTIMAL = 'optimal'
 export const DEFAULT_POLICY = 'tinyLfu'

@@ -1,9 +1,9 @@
-import { accessLogReader, isLogLine } from './access-log.js'
 import { lineError, TraceError } from './errors.js'
-import { type FormatReader, isMost, type ReadOptions, type SampleLine, Sink } from './format.js'
-import { isJsonLine, jsonLinesReader } from './json-lines.js'
+import { accessLogReader, isLogLine } from './formats/access-log.js'
+import { type FormatReader, isMost, type ReadOptions, type SampleLine, Sink } from './formats/format.js'
+import { isJsonLine, jsonLinesReader } from './formats/json-lines.js'
+import { tableReader } from './formats/table.js'
 import { peek, readLines } from './lines.js'
-import { tableReader } from './table.js'
 import type { Trace } from './trace.js'
 
 const SAMPLED_LINES = 200

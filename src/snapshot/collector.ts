@@ -8,9 +8,9 @@ import type { EntryTable } from '../engine/entry-table.js'
 import { Estimate } from '../memory/estimator.js'
 import { MAX_FREQUENCY } from '../policy/tiny-lfu/sketch.js'
 import type { Failures } from './failures.js'
-import { LONGEST_BODY, lengthOf } from './frames.js'
+import { LONGEST_BODY, lengthOf } from './format/frames.js'
+import { encodePage, type Row } from './format/page.js'
 import type { SnapshotOptions } from './options.js'
-import { encodePage, type Row } from './page.js'
 import type { SlotWalk } from './slot-walk.js'
 
 // A page is written, and read, in one turn of the event loop, which these keep to a few milliseconds.

@@ -4,9 +4,9 @@ import { EXPLICIT } from '../engine/causes.js'
 import type { Id } from '../engine/types.js'
 import type { Changes } from './changes.js'
 import type { Failures } from './failures.js'
-import type { Header } from './header.js'
+import type { Header } from './format/header.js'
+import type { Page, Row } from './format/page.js'
 import type { SnapshotOptions } from './options.js'
-import type { Page, Row } from './page.js'
 
 const NEVER = Number.POSITIVE_INFINITY
 

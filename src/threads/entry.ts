@@ -1,9 +1,9 @@
 import { type Entry, type EntryHost, EntrySelector } from '../cache/entry.js'
 import type { Loader } from '../loading/attempt.js'
 import { checkInsertOptions, type InsertOptions } from '../loading/options.js'
-import { pack } from './packing.js'
-import type { SharedComputes } from './shared-computes.js'
-import type { SharedLoads } from './shared-loads.js'
+import type { SharedComputes } from './loading/shared-computes.js'
+import type { SharedLoads } from './loading/shared-loads.js'
+import { pack } from './memory/packing.js'
 import { type Store, withoutTags } from './store.js'
 
 /** The entry API of `Cache`, on shared memory. */

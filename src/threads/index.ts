@@ -3,6 +3,6 @@
 export type { Codec } from '../codecs/codec.js'
 export type { SharedCacheBuilder } from './builder.js'
 export type { AttachOptions, SharedCacheHandle } from './handle.js'
-export { type PoolLoader, type PoolLoaderOptions, poolLoader, type WorkerPool } from './pool-loader.js'
+export { type PoolLoader, type PoolLoaderOptions, poolLoader, type WorkerPool } from './pool/pool-loader.js'
 export { SharedCache, type SharedInsertOptions, type SharedLoadOptions } from './shared-cache.js'
 export type { SharedMemoryStats } from './stats.js'

@@ -22,11 +22,11 @@ import {
   type SharedCacheHandle,
   type SharedSettings,
 } from './handle.js'
-import { ENTRY_COUNT, PAYLOAD_BYTES } from './layout.js'
-import { removeOrphans } from './leases.js'
-import { pack, unpack, unpackCopy } from './packing.js'
-import { SharedComputes } from './shared-computes.js'
-import { SharedLoads } from './shared-loads.js'
+import { removeOrphans } from './loading/leases.js'
+import { SharedComputes } from './loading/shared-computes.js'
+import { SharedLoads } from './loading/shared-loads.js'
+import { ENTRY_COUNT, PAYLOAD_BYTES } from './memory/layout.js'
+import { pack, unpack, unpackCopy } from './memory/packing.js'
 import { memoryStatsOf, type SharedMemoryStats, statsOf } from './stats.js'
 import { Store, withoutTags } from './store.js'
 

@@ -1,8 +1,8 @@
 import type { MemoryStats } from '../cache/memory-stats.js'
 import type { CacheStats } from '../cache/stats.js'
 import { EXPIRED, EXPLICIT, REPLACED, SIZE } from '../engine/causes.js'
-import { ENTRY_COUNT, PAYLOAD_BYTES } from './layout.js'
-import { LEASES } from './queues.js'
+import { ENTRY_COUNT, PAYLOAD_BYTES } from './memory/layout.js'
+import { LEASES } from './memory/queues.js'
 import type { Store } from './store.js'
 
 /** The bytes of a shared cache. `totalBytes` is always `maxMemory`, as free space counts under `slots`. */

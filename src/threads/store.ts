@@ -4,8 +4,9 @@ import { hashString, mix } from '../common/hash.js'
 import { EXPLICIT } from '../engine/causes.js'
 import type { WriteOptions } from '../engine/types.js'
 import type { LocalSettings, SharedSettings } from './handle.js'
-import { type Layout, layoutOf, TIMED_COUNT } from './layout.js'
-import { isSame, type Packed, pack, unpack } from './packing.js'
+import { Seats, TALLY } from './locking/seats.js'
+import { type Layout, layoutOf, TIMED_COUNT } from './memory/layout.js'
+import { isSame, type Packed, pack, unpack } from './memory/packing.js'
 import {
   COMPUTE_LEASE,
   draft,
@@ -15,10 +16,9 @@ import {
   LONGEST_KEY,
   PLAIN_HEADER,
   TIMED_HEADER,
-} from './records.js'
-import { Seats, TALLY } from './seats.js'
-import { Shard } from './shard.js'
-import type { Table, Write } from './table.js'
+} from './memory/records.js'
+import { Shard } from './memory/shard.js'
+import type { Table, Write } from './memory/table.js'
 
 const BUCKETS_PER_STEP = 256
 

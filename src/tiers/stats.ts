@@ -1,5 +1,5 @@
-import type { Fetcher } from './fetcher.js'
 import type { LocalTier } from './local-tier.js'
+import type { Fetcher } from './reading/fetcher.js'
 import type { Tier } from './tier.js'
 
 /** One tier's counts. A store is asked once for all the callers that wait for a key. */

@@ -1,6 +1,6 @@
 import { CsvError, parse } from 'csv-parse/sync'
-import { lineError } from './errors.js'
-import { LONGEST_LINE } from './lines.js'
+import { lineError } from '../errors.js'
+import { LONGEST_LINE } from '../lines.js'
 
 /** Stands for any run of spaces and tabs. */
 export const SPACES = ' '

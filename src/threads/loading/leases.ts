@@ -4,16 +4,25 @@
  * that is merely slow: when that one wakes, it finds nothing, and stores nothing.
  */
 
-import { LONGEST_TIMEOUT } from '../common/timers.js'
-import { watchAbort } from '../common/waiting/abort-watch.js'
-import { EXPLICIT } from '../engine/causes.js'
-import { CHANGES, LAST_TICKET } from './layout.js'
-import { PACKED_NOTHING, type Packed } from './packing.js'
-import { LEASES, WINDOW } from './queues.js'
-import { DETACHED_LEASE, draft, IS_WATCHED, LONG_HEADER, META, OUTCOME, OWNER, TICKET } from './records.js'
-import { SELF, type Seats } from './seats.js'
-import type { Place } from './store.js'
-import type { Table } from './table.js'
+import { LONGEST_TIMEOUT } from '../../common/timers.js'
+import { watchAbort } from '../../common/waiting/abort-watch.js'
+import { EXPLICIT } from '../../engine/causes.js'
+import { SELF, type Seats } from '../locking/seats.js'
+import { CHANGES, LAST_TICKET } from '../memory/layout.js'
+import { PACKED_NOTHING, type Packed } from '../memory/packing.js'
+import { LEASES, WINDOW } from '../memory/queues.js'
+import {
+  DETACHED_LEASE,
+  draft,
+  IS_WATCHED,
+  LONG_HEADER,
+  META,
+  OUTCOME,
+  OWNER,
+  TICKET,
+} from '../memory/records.js'
+import type { Table } from '../memory/table.js'
+import type { Place } from '../store.js'
 
 /** The most of a shard that leases may take. */
 const LEASE_SHARE = 1 / 8

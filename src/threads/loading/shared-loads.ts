@@ -1,14 +1,14 @@
-import type { ErrorReporter } from '../engine/types.js'
-import type { LoadContext, Loader } from '../loading/attempt.js'
-import { type LoadMode, waitsForItself } from '../loading/load.js'
-import { Loads, MOST_FAILURES, NO_TARGET } from '../loading/loads.js'
-import type { CheckedLoadOptions } from '../loading/options.js'
+import type { ErrorReporter } from '../../engine/types.js'
+import type { LoadContext, Loader } from '../../loading/attempt.js'
+import { type LoadMode, waitsForItself } from '../../loading/load.js'
+import { Loads, MOST_FAILURES, NO_TARGET } from '../../loading/loads.js'
+import type { CheckedLoadOptions } from '../../loading/options.js'
+import { TALLY } from '../locking/seats.js'
+import { FAILURE, isSame, NOTHING, PACKED_NOTHING, type Packed, pack, unpack } from '../memory/packing.js'
+import { LOAD_LEASE } from '../memory/records.js'
+import { type Place, type Store, withoutTags } from '../store.js'
 import { packFailure, unpackFailure } from './failures.js'
 import { Claim } from './leases.js'
-import { FAILURE, isSame, NOTHING, PACKED_NOTHING, type Packed, pack, unpack } from './packing.js'
-import { LOAD_LEASE } from './records.js'
-import { TALLY } from './seats.js'
-import { type Place, type Store, withoutTags } from './store.js'
 
 interface Call<V> {
   readonly place: Place

@@ -1,6 +1,6 @@
-import { structuredCodec } from '../codecs/structured.js'
-import { describe } from '../common/errors.js'
-import { FAILURE, type Packed } from './packing.js'
+import { structuredCodec } from '../../codecs/structured.js'
+import { describe } from '../../common/errors.js'
+import { FAILURE, type Packed } from '../memory/packing.js'
 
 const codec = structuredCodec()
 

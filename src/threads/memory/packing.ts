@@ -1,5 +1,5 @@
-import type { Codec } from '../codecs/codec.js'
-import { describe, wrongType } from '../common/errors.js'
+import type { Codec } from '../../codecs/codec.js'
+import { describe, wrongType } from '../../common/errors.js'
 
 // How a value's bytes are to be read. Text is kept as V8 keeps it, so a lone surrogate survives.
 export const NARROW_TEXT = 0

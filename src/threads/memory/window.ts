@@ -9,7 +9,7 @@ import {
   RETURNS_PER_PROMOTION,
   RETURNS_TO_LEAP,
   STEP,
-} from '../policy/tiny-lfu/tuning.js'
+} from '../../policy/tiny-lfu/tuning.js'
 import { ENTRY_COUNT, HISTORY_COUNTS, SAMPLED_RETURNS, type ShardLayout, WINDOW_BYTES } from './layout.js'
 
 // The histories: tables of recent hashes, each with the count at which it was added.

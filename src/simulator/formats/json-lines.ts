@@ -1,5 +1,5 @@
-import { describe } from '../common/errors.js'
-import { lineError } from './errors.js'
+import { describe } from '../../common/errors.js'
+import { lineError } from '../errors.js'
 import { findField, listOf, parseWeight } from './fields.js'
 import { eachLine, type FormatReader, type ReadOptions, type SampleLine, type Sink } from './format.js'
 

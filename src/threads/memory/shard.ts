@@ -1,8 +1,8 @@
+import type { Seats } from '../locking/seats.js'
+import { ShardLock } from '../locking/shard-lock.js'
 import { GENERATION, type ShardLayout } from './layout.js'
 import type { Packed } from './packing.js'
 import { DEADLINE, ENTRY, LAST_DEADLINE } from './records.js'
-import type { Seats } from './seats.js'
-import { ShardLock } from './shard-lock.js'
 import { Table } from './table.js'
 
 const TRIES_WITHOUT_LOCK = 3

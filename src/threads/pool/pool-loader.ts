@@ -2,10 +2,10 @@ import { createRequire } from 'node:module'
 import { availableParallelism } from 'node:os'
 import { isAbsolute } from 'node:path'
 import type { Piscina } from 'piscina'
-import { createReporter } from '../cache/report.js'
-import { checkOptions, wrongNumber, wrongType } from '../common/errors.js'
-import { Turnstile } from '../common/waiting/semaphore.js'
-import type { LoadContext } from '../loading/attempt.js'
+import { createReporter } from '../../cache/report.js'
+import { checkOptions, wrongNumber, wrongType } from '../../common/errors.js'
+import { Turnstile } from '../../common/waiting/semaphore.js'
+import type { LoadContext } from '../../loading/attempt.js'
 
 /** What `poolLoader` needs of a pool that is handed in. A `Piscina` has it. */
 export interface WorkerPool {

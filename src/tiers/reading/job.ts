@@ -1,11 +1,11 @@
-import { watchAbort } from '../common/waiting/abort-watch.js'
-import type { LoadContext } from '../loading/attempt.js'
-import type { Load } from '../loading/load.js'
-import type { Loads } from '../loading/loads.js'
-import { NO_TAGS } from './envelope.js'
-import type { Fallback, Fallbacks } from './local-tier.js'
-import type { StoreLease } from './store.js'
-import type { Tier } from './tier.js'
+import { watchAbort } from '../../common/waiting/abort-watch.js'
+import type { LoadContext } from '../../loading/attempt.js'
+import type { Load } from '../../loading/load.js'
+import type { Loads } from '../../loading/loads.js'
+import { NO_TAGS } from '../envelope.js'
+import type { Fallback, Fallbacks } from '../local-tier.js'
+import type { StoreLease } from '../store.js'
+import type { Tier } from '../tier.js'
 
 interface HeldLease {
   readonly tier: Tier

@@ -1,9 +1,9 @@
-import { uniteTags } from '../loading/load.js'
-import type { Envelopes, Opened, Stamp, Stamped } from './envelope.js'
+import { uniteTags } from '../../loading/load.js'
+import type { Envelopes, Opened, Stamp, Stamped } from '../envelope.js'
+import type { LocalTier } from '../local-tier.js'
+import type { TieredSettings, TierReporter } from '../settings.js'
+import type { Tier } from '../tier.js'
 import type { Job } from './job.js'
-import type { LocalTier } from './local-tier.js'
-import type { TieredSettings, TierReporter } from './settings.js'
-import type { Tier } from './tier.js'
 
 /** Puts what a job found into the tiers that lacked it, unless something newer has reached the key. */
 export class Filler<V> {

@@ -1,5 +1,5 @@
-import { structuredCodec } from '../codecs/structured.js'
-import { damaged, SnapshotError } from './errors.js'
+import { structuredCodec } from '../../codecs/structured.js'
+import { damaged, SnapshotError } from '../errors.js'
 
 /** One entry, with its key and value as they are stored. Times are milliseconds from its page's time. */
 export interface Row {

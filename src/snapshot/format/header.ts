@@ -1,7 +1,7 @@
-import { describe } from '../common/errors.js'
-import { damaged, SnapshotError } from './errors.js'
+import { describe } from '../../common/errors.js'
+import { damaged, SnapshotError } from '../errors.js'
+import type { SnapshotOptions } from '../options.js'
 import { type Frame, HEADER } from './frames.js'
-import type { SnapshotOptions } from './options.js'
 
 /** The first frame, as JSON. */
 export interface Header {

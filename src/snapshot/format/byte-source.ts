@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream'
 import { isUint8Array } from 'node:util/types'
-import { watchAbort } from '../common/waiting/abort-watch.js'
-import { ignore } from './streams.js'
+import { watchAbort } from '../../common/waiting/abort-watch.js'
+import { ignore } from '../streams.js'
 
 /** Reads exact numbers of bytes from chunks of any size, and holds one chunk at a time. */
 export class ByteSource {

@@ -1,8 +1,8 @@
 // The envelope of a snapshot. docs/snapshots.md describes the format, and its bytes must never change
 // without a new version.
 import { crc32 } from 'node:zlib'
+import { damaged, SnapshotError } from '../errors.js'
 import type { ByteSource } from './byte-source.js'
-import { damaged, SnapshotError } from './errors.js'
 
 export const HEADER = 1
 export const ENTRIES = 2

@@ -1,16 +1,15 @@
-import { wrongType } from '../common/errors.js'
-import { KeyQueues } from '../common/waiting/key-queues.js'
-import type { ErrorReporter } from '../engine/types.js'
-import type { LoadContext } from '../loading/attempt.js'
-import type { Computation, Computed } from '../loading/computes.js'
-import { TRY_GET_WITH } from '../loading/load.js'
-import { Loads, NO_TARGET } from '../loading/loads.js'
-import type { CheckedLoadOptions } from '../loading/options.js'
+import { wrongType } from '../../common/errors.js'
+import { KeyQueues } from '../../common/waiting/key-queues.js'
+import type { ErrorReporter } from '../../engine/types.js'
+import type { LoadContext } from '../../loading/attempt.js'
+import type { Computation, Computed } from '../../loading/computes.js'
+import { TRY_GET_WITH } from '../../loading/load.js'
+import { Loads, NO_TARGET } from '../../loading/loads.js'
+import type { CheckedLoadOptions } from '../../loading/options.js'
+import { type Packed, pack, unpackCopy } from '../memory/packing.js'
+import { COMPUTE_LEASE } from '../memory/records.js'
+import { type Store, withoutTags } from '../store.js'
 import { Claim } from './leases.js'
-import { type Packed, pack, unpackCopy } from './packing.js'
-import { COMPUTE_LEASE } from './records.js'
-
-import { type Store, withoutTags } from './store.js'
 
 /**
  * Asynchronous read-modify-write. A lease makes threads take turns, but no update depends on it: the

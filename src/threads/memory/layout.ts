@@ -1,4 +1,4 @@
-import { ceilPowerOfTwo } from '../common/arrays.js'
+import { ceilPowerOfTwo } from '../../common/arrays.js'
 
 /** Two cache lines, so that what one thread writes never shares a line with what another reads. */
 export const LINE_BYTES = 128

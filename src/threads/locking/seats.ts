@@ -10,7 +10,7 @@
  */
 import { AsyncResource } from 'node:async_hooks'
 import { threadId } from 'node:worker_threads'
-import { LINE_BYTES, SEAT_BYTES } from './layout.js'
+import { LINE_BYTES, SEAT_BYTES } from '../memory/layout.js'
 
 // The words of a seat.
 /** The occupant's id above its stock of waiters, or 0 for a free seat. */

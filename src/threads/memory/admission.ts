@@ -1,13 +1,13 @@
 // W-TinyLFU as in policy/tiny-lfu.ts, which explains it, with bytes for weights and all state in a shard.
 
-import { FrequencySketch, MAX_FREQUENCY } from '../policy/tiny-lfu/sketch.js'
+import { FrequencySketch, MAX_FREQUENCY } from '../../policy/tiny-lfu/sketch.js'
 import {
   PROTECTED_SHARE,
   STRICT_WINDOW_SHARE,
   USES_PER_ENTRY,
   WARM_FREQUENCY,
   WARM_LOSERS_PER_ADMISSION,
-} from '../policy/tiny-lfu/tuning.js'
+} from '../../policy/tiny-lfu/tuning.js'
 import type { Heap } from './heap.js'
 import { ENTRY_COUNT, type ShardLayout, SKETCH_USES, SMALLEST_EXTENT, WARM_LOSERS } from './layout.js'
 import { PROBATION, PROTECTED, type Queues, WINDOW } from './queues.js'

@@ -1,7 +1,7 @@
-import { describe } from '../common/errors.js'
-import { UsageError } from './errors.js'
+import { describe } from '../../common/errors.js'
+import { UsageError } from '../errors.js'
+import { UNKNOWN_WEIGHT } from '../trace.js'
 import { eachLine, type FormatReader, type ReadOptions, type SampleLine, type Sink } from './format.js'
-import { UNKNOWN_WEIGHT } from './trace.js'
 
 /**
  * The Common Log Format, which the combined format extends: `… [time] "request" status bytes`. Before the

@@ -3,7 +3,7 @@
  * write one shard. A holder that is merely slow is not waited for without end either: its shard is
  * condemned. Others then treat it as empty and leave its memory alone, and the holder wipes it on waking.
  */
-import { LOCK, SEQUENCE } from './layout.js'
+import { LOCK, SEQUENCE } from '../memory/layout.js'
 import { SELF, type Seats } from './seats.js'
 
 // The lock's word is 0, or the holder's id above these flags.

@@ -1,6 +1,6 @@
-import { describe } from '../common/errors.js'
+import { describe } from '../../common/errors.js'
+import { lineError } from '../errors.js'
 import { NO_DELIMITER, RowSplitter, SPACES } from './cells.js'
-import { lineError } from './errors.js'
 import { findField, listOf, parseWeight } from './fields.js'
 import { type FormatReader, isMost, type ReadOptions, type SampleLine, type Sink } from './format.js'
 import { isNumeric, KEY_AND_WEIGHT, type Layout, layoutOf } from './layout.js'

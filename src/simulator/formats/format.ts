@@ -1,5 +1,5 @@
-import { lineError } from './errors.js'
-import { TraceBuilder } from './trace.js'
+import { lineError } from '../errors.js'
+import { TraceBuilder } from '../trace.js'
 
 export const FORMATS = ['keys', 'spaces', 'csv', 'tsv', 'jsonl', 'log'] as const
 

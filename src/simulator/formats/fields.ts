@@ -1,6 +1,6 @@
-import { describe } from '../common/errors.js'
-import { parseSize } from '../common/size.js'
-import { lineError } from './errors.js'
+import { describe } from '../../common/errors.js'
+import { parseSize } from '../../common/size.js'
+import { lineError } from '../errors.js'
 import type { SampleLine } from './format.js'
 
 /** Each group is tried in turn, as `key` is a better guess than `url`, and `id` may be the request's own. */

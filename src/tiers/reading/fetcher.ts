@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { watchAbort } from '../common/waiting/abort-watch.js'
-import type { LoadContext } from '../loading/attempt.js'
-import type { Envelopes, Opened } from './envelope.js'
+import { watchAbort } from '../../common/waiting/abort-watch.js'
+import type { LoadContext } from '../../loading/attempt.js'
+import type { Envelopes, Opened } from '../envelope.js'
+import type { LocalTier } from '../local-tier.js'
+import type { TieredSettings } from '../settings.js'
+import type { Tier } from '../tier.js'
 import type { Filler } from './filler.js'
 import type { Job } from './job.js'
-import type { LocalTier } from './local-tier.js'
-import type { TieredSettings } from './settings.js'
-import type { Tier } from './tier.js'
 
 /** A bulk call sends this many keys at a time, so that a huge one does not run into the stores' deadlines. */
 const KEYS_AT_ONCE = 1000
