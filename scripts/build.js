@@ -1,15 +1,16 @@
-// Compiles src/ into build/, a module for each file, and bundles that into dist/, which is what is published.
-// Node takes longer to find and link many small modules than to run them.
+// Bundles src/ into dist/, which is what is published: Node takes longer to find and link many small modules
+// than to run them. It also compiles src/ into build/, for the declarations and for tests of internal functions.
 import { spawnSync } from 'node:child_process'
 import { chmodSync, cpSync, readFileSync, rmSync } from 'node:fs'
 import { dirname, isAbsolute, join, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'rolldown'
-import { fastRoot } from './fast-root.js'
+import { constantBindings } from './constant-bindings.js'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'))
 const subpaths = Object.values(exports).filter((target) => typeof target !== 'string')
+const sourceFileOf = (published) => resolve('src', relative('dist', published)).replace(/js$/, 'ts')
 const compiledFileOf = (published) => resolve('build', relative('dist', published))
 
 /** These files, and all that `importsOf` leads to from them. */
@@ -24,16 +25,9 @@ function compile() {
   if (status !== 0) process.exit(status ?? 1)
 }
 
-/** Importing CommonJS takes Node as long as all the rest of the core, so denque becomes a part of it. */
-const inlineDenque = {
-  name: 'inline-denque',
-  transform: (code, id) =>
-    /denque.index\.js$/.test(id) ? code.replace('module.exports = Denque', 'export default Denque') : null,
-}
-
 async function bundle() {
   const entries = [...subpaths.map((subpath) => subpath.default), bin.cezve]
-  const root = compiledFileOf(exports['.'].default)
+  const root = sourceFileOf(exports['.'].default)
   let core
   const chunkOf = (id, graph) => {
     core ??= reachedFrom([root], (file) => graph.getModuleInfo(file)?.importedIds ?? [])
@@ -42,29 +36,27 @@ async function bundle() {
   await build({
     input: {
       ...Object.fromEntries(
-        entries.map((file) => [relative('dist', file).replace(/\.js$/, ''), compiledFileOf(file)]),
+        entries.map((file) => [relative('dist', file).replace(/\.js$/, ''), sourceFileOf(file)]),
       ),
       // The simulator's threads look for this file beside the chunk that starts them.
-      replay: resolve('build/simulator/replay.js'),
+      replay: resolve('src/simulator/replay.ts'),
     },
     platform: 'node',
-    plugins: [inlineDenque, fastRoot],
-    external: (id) => id !== 'denque' && !id.startsWith('.') && !isAbsolute(id),
+    plugins: [constantBindings],
+    external: (id) => !id.startsWith('.') && !isAbsolute(id),
     onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),
     checks: { pluginTimings: false },
-    experimental: { attachDebugInfo: 'none' },
     output: {
       dir: 'dist',
       chunkFileNames: '[name].js',
       codeSplitting: { groups: [{ name: chunkOf }] },
-      comments: false,
+      sourcemap: true,
       minify: false,
       minifyInternalExports: false,
       topLevelVar: false,
     },
   })
   chmodSync(bin.cezve, 0o755)
-  cpSync('node_modules/denque/LICENSE', 'dist/denque.LICENSE.txt')
 }
 
 function copyDeclarations() {

@@ -82,10 +82,11 @@ function structuresOf<K, V>({
     (expiry?.byteLength ?? 0) +
     (extras?.writeTimes?.byteLength ?? 0) +
     (extras?.refreshTimes?.byteLength ?? 0)
+  const hints = index.hints?.byteLength ?? 0
   const tagColumn = extras?.tags?.byteLength ?? 0
-  const otherColumns = slots.byteLength - sketch - queues - timers - tagColumn - index.hotStrings.byteLength
+  const otherColumns = slots.byteLength - sketch - queues - timers - tagColumn - hints
   return {
-    index: index.byteLength + index.hotStrings.byteLength + index.identityBytes,
+    index: index.table.byteLength + hints + (index.identities?.byteLength ?? 0),
     slots: BASE_BYTES + otherColumns + (extras?.pinned?.bookkeepingBytes ?? 0),
     sketch,
     timers,

@@ -40,39 +40,34 @@ export function hashCharacters(hash: number, text: string, start: number, end: n
   return next
 }
 
-export const SAMPLE_LENGTH = 8
-
-/** Hashes a string's length and the `SAMPLE_LENGTH` characters before `end`. */
-export function hashSample(text: string, end: number, seed: number): number {
-  const first =
-    text.charCodeAt(end - 8) ^
-    (text.charCodeAt(end - 7) << 8) ^
-    (text.charCodeAt(end - 6) << 16) ^
-    (text.charCodeAt(end - 5) << 24)
-  const second =
-    text.charCodeAt(end - 4) ^
-    (text.charCodeAt(end - 3) << 8) ^
-    (text.charCodeAt(end - 2) << 16) ^
-    (text.charCodeAt(end - 1) << 24)
-  let hash = Math.imul(seed ^ text.length ^ first, GOLDEN)
+/** A quick hash of 64 bits, for uses that collisions cannot harm. */
+export function hashPair(first: number, second: number, seed: number): number {
+  let hash = Math.imul(seed ^ first, GOLDEN)
   hash = Math.imul(hash ^ (hash >>> 15) ^ second, MIX_A)
-  // The last character has reached only the top byte, and a small table or sketch looks at the lowest.
+  // The top byte of `second` has reached only the top byte, and a small table looks at the lowest.
   return hash ^ (hash >>> 16) ^ (hash >>> 24)
 }
+
+/** A call into the addon costs as much as hashing about this many characters in JavaScript. */
+const SHORTEST_FOR_ADDON = 256
 
 type StringHash = (text: string, seed: number) => number
 let nativeHash: StringHash | undefined
 
-/** Hashes a long string with xxHash. The addon loads on first use; without it, this is `hashString`. */
+/** Hashes every character, a long string's with xxHash. The addon loads on first use, and may be missing. */
 export function hashLongString(text: string, seed: number): number {
+  // The addon reads UTF-8, in which all lone surrogates are alike.
+  if (text.length < SHORTEST_FOR_ADDON || !text.isWellFormed()) return hashString(text, seed)
   nativeHash ??= loadNativeHash()
-  return nativeHash(text, seed >>> 0) | 0
+  return nativeHash(text, seed)
 }
 
 function loadNativeHash(): StringHash {
   try {
     const { createRequire } = process.getBuiltinModule('node:module')
-    return createRequire(import.meta.url)('@node-rs/xxhash').xxh32 ?? hashString
+    // Not xxh32, whose collisions can be crafted without knowing the seed.
+    const { xxh64 } = createRequire(import.meta.url)('@node-rs/xxhash').xxh3
+    return (text, seed) => Number(BigInt.asIntN(32, xxh64(text, BigInt(seed >>> 0) * 0xffff_fffbn)))
   } catch {
     return hashString
   }

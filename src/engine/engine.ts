@@ -10,10 +10,9 @@ import { MemoryBound, SLOT_WEIGHT } from './bounds/memory-bound.js'
 import { CallbackGuard } from './callback-guard.js'
 import { EXPLICIT } from './causes.js'
 import { EntryTable } from './entry-table.js'
-import type { HotStrings } from './keys/hot-strings.js'
 import type { KeyIndex } from './keys/key-index.js'
 import { Maintenance } from './maintenance.js'
-import { MOST_PENDING_READS, type Slots } from './storage/slots.js'
+import type { Slots } from './storage/slots.js'
 import type { EngineSettings, EntryPredicate, ErrorReporter, Id, WriteOptions } from './types.js'
 import { Writer } from './writer.js'
 
@@ -27,7 +26,6 @@ export class Engine<K, V> {
   // What a hit needs, one step closer.
   private readonly slots: Slots<Id, V>
   private readonly index: KeyIndex
-  private readonly hotStrings: HotStrings
   private readonly eviction: Eviction
   private readonly keyBy: EngineSettings<K, V>['keyBy']
 
@@ -46,7 +44,6 @@ export class Engine<K, V> {
     this.table = new EntryTable(settings, clock, report)
     this.slots = this.table.slots
     this.index = this.table.index
-    this.hotStrings = this.index.hotStrings
     this.eviction = this.table.eviction
     this.maintenance = new Maintenance(this.table, clock, report)
     this.bound =
@@ -85,19 +82,15 @@ export class Engine<K, V> {
   }
 
   get(id: Id): V | undefined {
-    const slot = this.hotStrings.find(id) || this.index.find(id)
+    const slot = this.index.find(id)
     if (slot === NO_SLOT) {
       this.misses++
       return undefined
     }
     if (this.table.mayHoldDead) return this.readIfLive(slot)
     this.hits++
-    // `countRead` and `valueAt`, written out: V8 compiles this while the cache is cold, and does not inline
-    // what was rarely called by then.
-    const { cells, reads } = this.slots
-    if (this.eviction.isEager) this.eviction.onRead(slot)
-    else reads[slot] += (reads[slot] - MOST_PENDING_READS) >>> 31
-    return cells[(slot << 1) + 1] as V
+    this.eviction.onRead(slot)
+    return this.slots.valueAt(slot)
   }
 
   peek(id: Id): V | undefined {

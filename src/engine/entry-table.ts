@@ -40,8 +40,10 @@ export class EntryTable<K, V> {
     this.clock = clock
     this.slots = new Slots(isMetered || settings.weigher !== undefined)
     this.index = new KeyIndex(this.slots, isMetered)
-    this.eviction = this.slots.attach(new Eviction(this.slots, this.index, settings.evictionPolicy, capacity))
-    this.sizing = new Sizing(this.slots, this.index, settings.initialCapacity ?? 0)
+    this.eviction = this.slots.attach(
+      new Eviction(this.slots, this.index.table, settings.evictionPolicy, capacity),
+    )
+    this.sizing = new Sizing(this.slots, this.index.table, settings.initialCapacity ?? 0)
     this.notifications = settings.evictionListener && new Notifications(settings.evictionListener, report)
   }
 
@@ -56,7 +58,7 @@ export class EntryTable<K, V> {
 
   /** The bytes of the structures that are sized by the number of slots. */
   get structureBytes(): number {
-    return BASE_BYTES + this.slots.byteLength + this.index.byteLength
+    return BASE_BYTES + this.slots.byteLength + this.index.table.byteLength
   }
 
   /** Call it whenever expiry starts, or an invalidation begins or ends. */

@@ -51,21 +51,25 @@ export class Computes<K, V> implements LoadTarget<K, Computed<V>> {
     options: CheckedLoadOptions | undefined,
   ): Promise<Computed<V>> {
     this.running.runningLoadOf(id)
-    return this.queues.run(id, options?.signal, () => {
-      if (options?.signal?.aborted) throw options.signal.reason
-      const { extras, slots } = this.engine.table
-      const slot = this.engine.findLive(id)
-      const old = slot === NO_SLOT ? undefined : slots.valueAt(slot)
-      // The new value is made from the old one, so what invalidates that must reach this too.
-      const oldTags = slot === NO_SLOT ? undefined : extras?.tags?.namesOf(slot)
-      const tags = uniteTags(oldTags, options?.tags)
-      const loader = async (_key: K, context: LoadContext): Promise<Computed<V>> => ({
-        old,
-        op: checkOp(await compute(old, context)),
-      })
-      const kept = { signal: options?.signal, timeToLive: options?.timeToLive, tags }
-      return this.running.load(id, key, loader, TRY_GET_WITH, kept) as Promise<Computed<V>>
-    })
+    return this.queues.run(
+      id,
+      () => {
+        if (options?.signal?.aborted) throw options.signal.reason
+        const { extras, slots } = this.engine.table
+        const slot = this.engine.findLive(id)
+        const old = slot === NO_SLOT ? undefined : slots.valueAt(slot)
+        // The new value is made from the old one, so what invalidates that must reach this too.
+        const oldTags = slot === NO_SLOT ? undefined : extras?.tags?.namesOf(slot)
+        const tags = uniteTags(oldTags, options?.tags)
+        const loader = async (_key: K, context: LoadContext): Promise<Computed<V>> => ({
+          old,
+          op: checkOp(await compute(old, context)),
+        })
+        const kept = { signal: options?.signal, timeToLive: options?.timeToLive, tags }
+        return this.running.load(id, key, loader, TRY_GET_WITH, kept) as Promise<Computed<V>>
+      },
+      options?.signal,
+    )
   }
 
   /** A computation is reached if the value that it read is, or the one that it would write. */

@@ -1,4 +1,5 @@
 import { wrongType } from '../common/errors.js'
+import { Semaphore } from '../common/waiting/semaphore.js'
 import type { Store, StoreClaim, StoreListener, StoreWriteOptions } from '../tiers/store.js'
 import type { Driver } from './clients/driver.js'
 import { type Ioredis, IoredisDriver } from './clients/ioredis-driver.js'
@@ -11,7 +12,6 @@ import {
 import { Connection } from './connection.js'
 import { noAnswer } from './deadlines.js'
 import { Lease, type LeaseContext } from './lease.js'
-import { Limiter } from './limiter.js'
 import { Messages } from './messages.js'
 import { entrySuffix, Names, tagSuffix } from './names.js'
 import { checkRedisOptions, type RedisClient, type RedisSettings, type RedisStoreOptions } from './options.js'
@@ -51,7 +51,7 @@ class RedisStore implements Store {
   private readonly names: Names
   private readonly messages = new Messages()
   private readonly leases: LeaseContext
-  private readonly writes = new Limiter(WRITES_AT_ONCE)
+  private readonly writes = new Semaphore(WRITES_AT_ONCE)
   private subscription: Subscription | undefined = undefined
 
   constructor(

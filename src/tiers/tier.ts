@@ -1,5 +1,6 @@
 import { describe, wrongType } from '../common/errors.js'
 import { setBackgroundTimeout } from '../common/timers.js'
+import { KeyQueues } from '../common/waiting/key-queues.js'
 import { Backlog, type Removal } from './backlog.js'
 import type { TierReporter } from './settings.js'
 import type { Store, StoreClaim, StoreWriteOptions } from './store.js'
@@ -17,10 +18,8 @@ const ignore = (): void => {}
 export class Tier {
   readonly backlog = new Backlog()
   readonly counts = { hits: 0, misses: 0, errors: 0 }
-  /** Each key's last write, as a promise that never rejects. */
-  private readonly writes = new Map<string, Promise<void>>()
+  private readonly writes = new KeyQueues<string>()
   private readonly sweeps = new Set<Promise<void>>()
-  private pendingWrites = 0
   private retryTimer: NodeJS.Timeout | undefined = undefined
   private quietUntil = Number.NEGATIVE_INFINITY
   private isClosed = false
@@ -33,7 +32,7 @@ export class Tier {
 
   /** Adds no promise to the store's own. The caller gives a failure to `onFailure`, and takes it for a miss. */
   read(key: string): Promise<Bytes> | undefined {
-    const write = this.writes.size === 0 ? undefined : this.writes.get(key)
+    const write = this.writes.endOf(key)
     return write === undefined ? this.readNow(key) : write.then(() => this.readNow(key))
   }
 
@@ -41,7 +40,7 @@ export class Tier {
   async readMany(keys: string[]): Promise<Bytes[]> {
     if (this.isClosed || this.store.getMany === undefined || keys.length === 1)
       return Promise.all(keys.map((key) => this.attempt('read', key, () => this.read(key))))
-    if (this.writes.size > 0) await Promise.all(keys.map((key) => this.writes.get(key)))
+    if (this.writes.size > 0) await Promise.all(keys.map((key) => this.writes.endOf(key)))
     const hidden = keys.map((key) => this.backlog.hidesKey(key))
     try {
       const found = await this.store.getMany(keys)
@@ -108,7 +107,7 @@ export class Tier {
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.writes.values(), ...this.sweeps])
+    await Promise.all([this.writes.endOfAll(), ...this.sweeps])
     await this.retry()
     this.isClosed = true
     clearTimeout(this.retryTimer)
@@ -155,21 +154,13 @@ export class Tier {
   /** Runs `step` after the key's earlier writes. */
   private inTurn(key: string, step: () => Promise<void>): Promise<void> {
     this.checkRoom()
-    this.pendingWrites++
-    const done = (this.writes.get(key) ?? Promise.resolve()).then(step)
-    const finish = (): void => {
-      this.pendingWrites--
-      if (this.writes.get(key) === last) this.writes.delete(key)
-    }
-    const last = done.then(finish, finish)
-    this.writes.set(key, last)
-    return done
+    return this.writes.run(key, step)
   }
 
   /** Runs `step` after all earlier writes, any of which it may have to undo. */
   private afterWrites(step: () => Promise<void>): Promise<void> {
     this.checkRoom()
-    const done = Promise.all(this.writes.values()).then(step)
+    const done = this.writes.endOfAll().then(step)
     const sweep: Promise<void> = done.catch(ignore).then(() => void this.sweeps.delete(sweep))
     this.sweeps.add(sweep)
     return done
@@ -177,7 +168,7 @@ export class Tier {
 
   private checkRoom(): void {
     if (this.isClosed) throw new Error('the cache is closed')
-    if (this.pendingWrites + this.sweeps.size >= MOST_PENDING_WRITES)
+    if (this.writes.size + this.sweeps.size >= MOST_PENDING_WRITES)
       throw new RangeError(`${MOST_PENDING_WRITES} writes are waiting for it already`)
   }
 

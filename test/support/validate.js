@@ -44,8 +44,6 @@ function validateIndex({ index, slots }, used) {
   }
   for (const slot of used)
     assert.equal(index.table.findOther(slots.hashOf(slot), slots.keyAt(slot)), slot, 'index')
-  for (const [key, slot] of index.hotStrings.slotsByKey ?? [])
-    assert.equal(slots.keyAt(slot), key, 'hot string')
 }
 
 /** The slots of one list, checking its links in both directions. */

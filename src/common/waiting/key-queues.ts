@@ -1,62 +1,85 @@
-import Denque from 'denque'
 import { describe } from '../errors.js'
 import { watchAbort } from './abort-watch.js'
 
 /** Far more than a key can get through in reasonable time, one after another. */
 const MOST_QUEUED = 2 ** 20
 
-interface Turn {
-  /** Absent once its caller has left. */
-  start: (() => void) | undefined
+interface Queue {
+  /** The tasks that run or wait. */
+  length: number
+  /** Resolves when they have all ended. */
+  end: Promise<void> | undefined
 }
 
-/** Lets the computations on each key run one at a time, in the order asked. */
+/** Lets the tasks for each key run one at a time, in the order asked. */
 export class KeyQueues<K> {
-  /** A key is here while a computation on it runs. */
-  private readonly waiting = new Map<K, Denque<Turn>>()
+  /** The tasks that run or wait, for all keys. */
+  size = 0
+  private readonly queues = new Map<K, Queue>()
 
-  async run<Result>(key: K, signal: AbortSignal | undefined, task: () => Promise<Result>): Promise<Result> {
-    const queue = this.waiting.get(key)
-    if (queue === undefined) this.waiting.set(key, new Denque())
-    else await waitForTurn(key, queue, signal)
+  /** Resolves when the key's tasks so far have ended, or is `undefined` if it has none. It never rejects. */
+  endOf(key: K): Promise<void> | undefined {
+    return this.size === 0 ? undefined : this.queues.get(key)?.end
+  }
+
+  /** As `endOf`, for all keys. */
+  endOfAll(): Promise<unknown> {
+    return Promise.all(Array.from(this.queues.values(), ({ end }) => end))
+  }
+
+  /**
+   * A task with none ahead of it starts at once, and unless it gives a promise, it has ended on return.
+   * One that is still waiting when `signal` aborts rejects with the reason, and never runs.
+   */
+  run<Result>(key: K, task: () => Result, signal?: AbortSignal): Result | Promise<Awaited<Result>> {
+    const ahead = this.endOf(key)
+    const leave = this.join(key)
+    let isWaiting = ahead !== undefined
+    const start = (): Result => {
+      isWaiting = false
+      return task()
+    }
+    // Those behind a task that gave up still have to wait for those ahead of it.
+    const onEnd = (): void => void (isWaiting ? ahead?.then(leave) : leave())
+    let result: Result | Promise<Awaited<Result>> | undefined
     try {
-      return await task()
+      result = ahead === undefined ? task() : (unlessAborted(ahead, signal).then(start) as typeof result)
+      return result as Result
     } finally {
-      this.startNext(key)
+      if (result instanceof Promise) result.then(onEnd, onEnd)
+      else onEnd()
     }
   }
 
-  private startNext(key: K): void {
-    const queue = this.waiting.get(key) as Denque<Turn>
-    for (let turn = queue.shift(); turn !== undefined; turn = queue.shift()) {
-      if (turn.start === undefined) continue
-      turn.start()
-      return
+  /** Takes the last place in the key's queue, and gives the function that leaves it. */
+  private join(key: K): () => void {
+    const queue = this.queues.get(key) ?? { length: 0, end: undefined }
+    if (queue.length > MOST_QUEUED) {
+      throw new RangeError(
+        `At most ${MOST_QUEUED} computations can wait for one key, and that many wait for ${describe(key)}`,
+      )
     }
-    this.waiting.delete(key)
+    let end: () => void
+    queue.end = new Promise((resolve) => {
+      end = resolve
+    })
+    if (queue.length++ === 0) this.queues.set(key, queue)
+    this.size++
+    return () => {
+      if (--queue.length === 0) this.queues.delete(key)
+      this.size--
+      end()
+    }
   }
 }
 
-function waitForTurn(key: unknown, queue: Denque<Turn>, signal: AbortSignal | undefined): Promise<void> {
-  if (queue.length >= MOST_QUEUED) {
-    throw new RangeError(
-      `At most ${MOST_QUEUED} computations can wait for one key, and that many wait for ${describe(key)}`,
-    )
-  }
-  return new Promise((resolve, reject) => {
-    const turn: Turn = {
-      start: () => {
-        stopWatching?.()
-        resolve()
-      },
-    }
-    const stopWatching: (() => void) | undefined =
-      signal &&
-      watchAbort(signal, () => {
-        turn.start = undefined
-        stopWatching?.()
-        reject(signal.reason)
-      })
-    queue.push(turn)
+function unlessAborted(end: Promise<void>, signal: AbortSignal | undefined): Promise<void> {
+  if (signal === undefined) return end
+  return new Promise<void>((resolve, reject) => {
+    const stopWatching = watchAbort(signal, () => {
+      stopWatching()
+      reject(signal.reason)
+    })
+    end.then(stopWatching).then(resolve)
   })
 }

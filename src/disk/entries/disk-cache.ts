@@ -19,7 +19,7 @@ import {
 import { groupLabel, tagLabel } from '../record.js'
 import { isLoss } from './content.js'
 import { type DiskEntry, StoredEntry } from './entry.js'
-import type { Claim, Item } from './ledger.js'
+import type { Item, LeaseRecord } from './ledger.js'
 import { type DiskLoader, DiskLoads } from './loading.js'
 import { Shelf } from './shelf.js'
 import { abandoning, bytesOf, type DiskValue, stage } from './staging.js'
@@ -234,7 +234,7 @@ export class DiskCache {
   async #invalidate(label: string | undefined): Promise<number> {
     const { shelf } = this
     const items = await shelf.locked(() => {
-      for (const { id } of [...shelf.ledger.claims.values()].filter(has(label))) shelf.revokeClaim(id)
+      for (const { id } of [...shelf.ledger.leases.values()].filter(has(label))) shelf.revokeLease(id)
       return label === undefined ? shelf.ledger.items() : shelf.ledger.labelled(label)
     })
     let count = 0
@@ -253,6 +253,6 @@ export function checkDisk(disk: unknown): DiskCache {
   return disk
 }
 
-function has(label: string | undefined): (subject: Item | Claim) => boolean {
+function has(label: string | undefined): (subject: Item | LeaseRecord) => boolean {
   return ({ labels }) => label === undefined || labels.includes(label)
 }

@@ -29,7 +29,7 @@ export class Journal {
   private header = ''
   private offset = 0
   private lines = 0
-  /** As of the last rewrite: the claims of loads that failed since are only lines to get rid of. */
+  /** As of the last rewrite: the leases of loads that failed since are only lines to get rid of. */
   private livingClaims = 0
   private descriptor = -1
   private readonly headerBuffer = Buffer.alloc(HEADER_LENGTH)
@@ -120,13 +120,13 @@ export class Journal {
     this.header = ''
     this.writeAt(0, ' '.repeat(HEADER_LENGTH))
     const changes = this.ledger.items().map((item): Change => ['put', item])
-    for (const claim of this.ledger.claims.values()) {
-      if (FileLock.isHeld(this.layout.loadLock(claim.token))) changes.push(['claim', claim])
-      else this.ledger.apply(['unclaim', claim.id])
+    for (const lease of this.ledger.leases.values()) {
+      if (FileLock.isHeld(this.layout.loadLock(lease.token))) changes.push(['claim', lease])
+      else this.ledger.apply(['unclaim', lease.id])
     }
     this.offset = HEADER_LENGTH
     this.lines = changes.length
-    this.livingClaims = this.ledger.claims.size
+    this.livingClaims = this.ledger.leases.size
     for (let at = 0; at < changes.length; at += SPARE_LINES) {
       const lines = changes.slice(at, at + SPARE_LINES).map(lineOf)
       this.offset += this.writeAt(this.offset, lines.join(''))

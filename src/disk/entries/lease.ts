@@ -3,8 +3,8 @@ import { statsOf } from '../files.js'
 import { FileLock } from '../locks.js'
 import type { Shelf } from './shelf.js'
 
-/** This process's claim on a key, with the lock that shows others that it is alive. */
-export class Turn {
+/** This process's lease on a key, with the lock that shows others that it is alive. */
+export class Lease {
   private constructor(
     private readonly shelf: Shelf,
     private readonly id: string,
@@ -12,11 +12,11 @@ export class Turn {
     private readonly lock: FileLock,
   ) {}
 
-  /** Claims a key unless a living loader has it. Called with the index locked. */
-  static take(shelf: Shelf, id: string, labels: readonly string[]): Turn | undefined {
-    const rival = shelf.ledger.claims.get(id)
+  /** Takes a key's lease unless a living loader has it. Called with the index locked. */
+  static take(shelf: Shelf, id: string, labels: readonly string[]): Lease | undefined {
+    const rival = shelf.ledger.leases.get(id)
     if (rival !== undefined && FileLock.isHeld(shelf.layout.loadLock(rival.token))) return undefined
-    shelf.revokeClaim(id)
+    shelf.revokeLease(id)
     const token = randomId()
     const lock = FileLock.try(shelf.layout.loadLock(token))
     if (lock === undefined) return undefined
@@ -26,18 +26,18 @@ export class Turn {
       lock.discard()
       throw error
     }
-    return new Turn(shelf, id, token, lock)
+    return new Lease(shelf, id, token, lock)
   }
 
   /** Whether nothing has written or invalidated the key since. Called with the index locked. */
   isValid(): boolean {
     const { ledger, layout } = this.shelf
     return (
-      ledger.claims.get(this.id)?.token === this.token && statsOf(layout.loadLock(this.token)) !== undefined
+      ledger.leases.get(this.id)?.token === this.token && statsOf(layout.loadLock(this.token)) !== undefined
     )
   }
 
-  /** A claim whose lock is gone is void, so this needs no line in the index. */
+  /** A lease whose lock is gone is void, so this needs no line in the index. */
   end(): void {
     this.lock.discard()
   }

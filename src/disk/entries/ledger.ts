@@ -11,16 +11,16 @@ export interface Item extends Placement {
 }
 
 /** A running load's right to store its key. Any write or invalidation of the key ends it. */
-export interface Claim {
+export interface LeaseRecord {
   readonly id: string
   /** Names the lock that the loader holds for as long as it lives. */
   readonly token: string
   readonly labels: readonly string[]
 }
 
-/** One line of the index. */
+/** One line of the index. The stored format calls taking a lease `claim`. */
 export type Change =
-  readonly ['put', Item] | readonly ['claim', Claim] | readonly ['use' | 'drop' | 'unclaim', id: string]
+  readonly ['put', Item] | readonly ['claim', LeaseRecord] | readonly ['use' | 'drop' | 'unclaim', id: string]
 
 export function itemOf(id: string, { stamp, data }: Stamped<EntryRecord>): Item {
   const { digest, size, createdAt, expiresAt, fileName } = data
@@ -52,7 +52,7 @@ class Link {
 export class Ledger {
   /** The bytes of all content, shared content counted once. */
   totalSize = 0
-  readonly claims = new Map<string, Claim>()
+  readonly leases = new Map<string, LeaseRecord>()
   private readonly links = new Map<string, Link>()
   private readonly contents = new Map<string, { users: number; readonly size: number }>()
   private readonly byLabel = new Map<string, Set<Item>>()
@@ -111,16 +111,16 @@ export class Ledger {
         this.drop(change[1])
         break
       case 'claim':
-        this.claims.set(change[1].id, change[1])
+        this.leases.set(change[1].id, change[1])
         break
       case 'unclaim':
-        this.claims.delete(change[1])
+        this.leases.delete(change[1])
     }
   }
 
   private put(item: Item): void {
     this.drop(item.id)
-    this.claims.delete(item.id)
+    this.leases.delete(item.id)
     const link = new Link(item)
     link.moveBefore(this.head)
     this.links.set(item.id, link)

@@ -12,7 +12,7 @@ import { pause } from '../locks.js'
 import { checkDescription, type Description } from '../options.js'
 import { type EntryRecord, labelsOf } from '../record.js'
 import { type DiskEntry, StoredEntry } from './entry.js'
-import { Turn } from './lease.js'
+import { Lease } from './lease.js'
 import type { Found, Shelf, Staged } from './shelf.js'
 import { abandoning, type DiskValue, isDiskValue, stage } from './staging.js'
 
@@ -40,17 +40,17 @@ interface Request {
   readonly outdated: string | undefined
 }
 
-/** Loads a key once: `Loads` joins the callers in this process, and a claim in the index joins the processes. */
+/** Loads a key once: `Loads` joins the callers in this process, and a lease in the index joins the processes. */
 export class DiskLoads {
   private readonly loads: Loads<string, DiskEntry>
-  private readonly turns = new Map<string, Turn>()
+  private readonly leases = new Map<string, Lease>()
   private callingId: string | undefined
 
   constructor(
     private readonly shelf: Shelf,
     report: ErrorReporter<string>,
   ) {
-    // A load stores its own value, as it must do so before it gives up its claim.
+    // A load stores its own value, as it must do so before it gives up its lease.
     this.loads = new Loads(NO_TARGET, shelf.limits.loadTimeout, report)
   }
 
@@ -64,8 +64,8 @@ export class DiskLoads {
     if (id === this.callingId) throw waitsForItself(key)
     const request = { id, key, loader, description, outdated }
     const found = await this.shelf.locked(() => {
-      if (this.turns.get(id)?.isValid() === false) {
-        this.turns.delete(id)
+      if (this.leases.get(id)?.isValid() === false) {
+        this.leases.delete(id)
         this.loads.flights.detach(id)
       }
       return this.lookUp(request)
@@ -86,24 +86,24 @@ export class DiskLoads {
 
   private async waitOrLoad(request: Request, signal: AbortSignal): Promise<Found> {
     const { id, description } = request
-    const lookUpOrClaim = (): Found | Turn | undefined => {
-      const result = this.lookUp(request) ?? Turn.take(this.shelf, id, labelsOf(description))
-      if (result instanceof Turn) this.turns.set(id, result)
+    const lookUpOrLease = (): Found | Lease | undefined => {
+      const result = this.lookUp(request) ?? Lease.take(this.shelf, id, labelsOf(description))
+      if (result instanceof Lease) this.leases.set(id, result)
       return result
     }
     for (let tries = 0; ; tries++) {
-      const result = await this.shelf.locked(lookUpOrClaim)
-      if (result instanceof Turn) return this.loadInTurn(request, result, signal)
+      const result = await this.shelf.locked(lookUpOrLease)
+      if (result instanceof Lease) return this.loadUnder(request, result, signal)
       if (result !== undefined) return result
       await pause(tries, signal)
     }
   }
 
-  private async loadInTurn(request: Request, turn: Turn, signal: AbortSignal): Promise<Found> {
+  private async loadUnder(request: Request, lease: Lease, signal: AbortSignal): Promise<Found> {
     const { shelf } = this
     const end = (): void => {
-      if (this.turns.get(request.id) === turn) this.turns.delete(request.id)
-      turn.end()
+      if (this.leases.get(request.id) === lease) this.leases.delete(request.id)
+      lease.end()
     }
     // A loader that ignores its signal must not keep other processes waiting.
     signal.addEventListener('abort', end)
@@ -117,7 +117,7 @@ export class DiskLoads {
       return await shelf.locked(() => {
         signal.throwIfAborted()
         const record = shelf.describe(request.key, staged, description)
-        return turn.isValid() ? shelf.commit(staged, record) : this.keepAside(request.id, staged, record)
+        return lease.isValid() ? shelf.commit(staged, record) : this.keepAside(request.id, staged, record)
       })
     } catch (error) {
       if (path !== undefined) removeFile(path)

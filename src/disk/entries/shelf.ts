@@ -150,7 +150,7 @@ export class Shelf {
 
   /** Removes a key and ends its load. Tells whether it had a live entry. */
   remove(id: string): boolean {
-    this.revokeClaim(id)
+    this.revokeLease(id)
     const wasLive = this.find(id) !== undefined
     if (wasLive) this.drop(this.ledger.get(id) as Item)
     // A record that the index has lost would come back with the next rebuild.
@@ -159,11 +159,11 @@ export class Shelf {
   }
 
   /** Ends a running load's right to store the key. */
-  revokeClaim(id: string): void {
-    const claim = this.ledger.claims.get(id)
-    if (claim === undefined) return
+  revokeLease(id: string): void {
+    const lease = this.ledger.leases.get(id)
+    if (lease === undefined) return
     // The loader also checks for its lock file, so it hears of this even if a full disk takes no line.
-    removeFile(this.layout.loadLock(claim.token))
+    removeFile(this.layout.loadLock(lease.token))
     this.journal.note(['unclaim', id])
   }
 

@@ -5,7 +5,7 @@ import { removeFile } from '../files.js'
 import { checkDescription, type DiskInsertOptions } from '../options.js'
 import { labelsOf } from '../record.js'
 import { checkDisk, type DiskCache } from './disk-cache.js'
-import { Turn } from './lease.js'
+import { Lease } from './lease.js'
 import { stage } from './staging.js'
 
 /** Options for `diskStore`. */
@@ -30,7 +30,7 @@ export function diskStore(disk: DiskCache, options: DiskStoreOptions = {}): Stor
 
 class DiskStore implements Store {
   readonly name = 'disk'
-  private readonly turns = new Set<Turn>()
+  private readonly leases = new Set<Lease>()
 
   constructor(
     private readonly disk: DiskCache,
@@ -67,34 +67,34 @@ class DiskStore implements Store {
     const { shelf } = this.disk
     const name = this.nameOf(key)
     const labels = labelsOf({ group: this.group, tags: tags.map((tag) => this.nameOf(tag)) })
-    const turn = await shelf.locked(() => Turn.take(shelf, idOf(name), labels))
+    const lease = await shelf.locked(() => Lease.take(shelf, idOf(name), labels))
     try {
       const bytes = await this.disk.getBytes(name)
-      return { bytes, lease: turn && this.leaseOf(name, turn) }
+      return { bytes, lease: lease && this.asStoreLease(name, lease) }
     } catch (error) {
-      turn?.end()
+      lease?.end()
       throw error
     }
   }
 
   async close(): Promise<void> {
-    for (const turn of this.turns) turn.end()
-    this.turns.clear()
+    for (const lease of this.leases) lease.end()
+    this.leases.clear()
   }
 
-  private leaseOf(name: string, turn: Turn): StoreLease {
+  private asStoreLease(name: string, lease: Lease): StoreLease {
     const { shelf } = this.disk
-    this.turns.add(turn)
+    this.leases.add(lease)
     const release = async (): Promise<void> => {
-      this.turns.delete(turn)
-      turn.end()
+      this.leases.delete(lease)
+      lease.end()
     }
     const dropOld = (): void => {
       const item = shelf.ledger.get(idOf(name))
-      if (item !== undefined && turn.isValid()) shelf.drop(item)
+      if (item !== undefined && lease.isValid()) shelf.drop(item)
     }
     return {
-      commit: (bytes, options) => this.commit(name, turn, bytes, options).finally(release),
+      commit: (bytes, options) => this.commit(name, lease, bytes, options).finally(release),
       commitAbsence: () => shelf.locked(dropOld).finally(release),
       release,
     }
@@ -102,7 +102,7 @@ class DiskStore implements Store {
 
   private async commit(
     name: string,
-    turn: Turn,
+    lease: Lease,
     bytes: Uint8Array,
     options: StoreWriteOptions,
   ): Promise<boolean> {
@@ -113,7 +113,7 @@ class DiskStore implements Store {
     try {
       const staged = await shelf.prepare(content)
       await shelf.locked(() => {
-        if (!turn.isValid()) return
+        if (!lease.isValid()) return
         shelf.commit(staged, shelf.describe(name, staged, description))
         isStored = true
       })

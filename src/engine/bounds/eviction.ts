@@ -7,7 +7,7 @@ import {
   type PolicyEntries,
   type Queues,
 } from '../../policy/policy.js'
-import type { KeyIndex } from '../keys/key-index.js'
+import type { HashTable } from '../keys/hash-table.js'
 import type { Slots } from '../storage/slots.js'
 import { GuardedPolicy } from './guarded-policy.js'
 import { MOST_QUEUES, WeightedQueues } from './weighted-queues.js'
@@ -20,11 +20,11 @@ export class Eviction implements PolicyEntries, SlotColumn {
   /** How many entries the policy holds. */
   evictable = 0
   private readonly slots: Slots<unknown, unknown>
-  private readonly index: KeyIndex
+  private readonly index: HashTable
   private readonly queues: WeightedQueues[] = []
   private length = 0
 
-  constructor(slots: Slots<unknown, unknown>, index: KeyIndex, policy: EvictionPolicy, capacity: number) {
+  constructor(slots: Slots<unknown, unknown>, index: HashTable, policy: EvictionPolicy, capacity: number) {
     this.slots = slots
     this.index = index
     this.policy = isBuiltIn(policy) ? policy.create(this) : new GuardedPolicy(policy, this)

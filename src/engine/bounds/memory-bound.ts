@@ -63,7 +63,8 @@ export class MemoryBound<K, V> extends Bound<K, V> {
   }
 
   protected isOver(addedWeight: number): boolean {
-    const addedBytes = addedWeight === 0 ? 0 : addedWeight - SLOT_WEIGHT + this.table.index.identityGrowth
+    const addedBytes =
+      addedWeight === 0 ? 0 : addedWeight - SLOT_WEIGHT + (this.table.index.identities?.growth ?? 0)
     return this.usedBytes() + addedBytes > this.limit
   }
 
@@ -82,7 +83,12 @@ export class MemoryBound<K, V> extends Bound<K, V> {
   private usedBytes(): number {
     const { extras, index, slots } = this.table
     if (slots.layoutChanges !== this.countedLayout) this.recount()
-    return this.structureBytes + this.payloadBytes() + index.identityBytes + (extras?.looseBytes ?? 0)
+    return (
+      this.structureBytes +
+      this.payloadBytes() +
+      (index.identities?.byteLength ?? 0) +
+      (extras?.looseBytes ?? 0)
+    )
   }
 
   private payloadBytes(): number {
@@ -136,7 +142,7 @@ export class MemoryBound<K, V> extends Bound<K, V> {
     const added = capacity - slots.capacity
     const policyGrowth = ceilPowerOfTwo(capacity + 1) / ceilPowerOfTwo(slots.capacity + 1) - 1
     const policyBytes = Math.min(eviction.byteLength * policyGrowth, capacity * 32)
-    return this.structureBytes + added * this.slotBytes + index.addedBytesFor(capacity) + policyBytes
+    return this.structureBytes + added * this.slotBytes + index.table.addedBytesFor(capacity) + policyBytes
   }
 
   protected override hasIdleSlots(): boolean {

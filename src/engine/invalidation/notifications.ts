@@ -1,12 +1,10 @@
-import Denque from 'denque'
+import { Fifo } from '../../common/fifo.js'
 import { isThenable } from '../../common/values.js'
 import { CAUSE_NAMES, type Cause } from '../causes.js'
 import type { ErrorReporter, EvictionListener } from '../types.js'
 
 /** A listener that writes can evict, and be called again. Such a chain may write in this many calls. */
 const MOST_WRITING_CALLS = 64
-/** Denque keeps its longest array, so one that has held this many is replaced. */
-const LONG_QUEUE = 1024
 
 interface Chain {
   writingCalls: number
@@ -24,7 +22,7 @@ interface Notification<K, V> {
 export class Notifications<K, V> {
   private readonly listener: EvictionListener<K, V>
   private readonly report: ErrorReporter<K>
-  private queue = new Denque<Notification<K, V>>()
+  private readonly queue = new Fifo<Notification<K, V>>()
   private current: Notification<K, V> | undefined = undefined
   private currentHasWritten = false
 
@@ -63,17 +61,14 @@ export class Notifications<K, V> {
   /** Calls the listener for all that is queued. Inside the listener it does nothing: the outer call goes on. */
   deliver(): void {
     if (this.isDelivering) return
-    let delivered = 0
     try {
       for (this.current = this.queue.shift(); this.current; this.current = this.queue.shift()) {
         this.currentHasWritten = false
         this.call(this.current)
-        delivered++
       }
     } finally {
       this.current = undefined
     }
-    if (delivered > LONG_QUEUE) this.queue = new Denque()
   }
 
   private call({ key, value, cause }: Notification<K, V>): void {

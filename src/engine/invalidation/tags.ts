@@ -1,4 +1,4 @@
-import Denque from 'denque'
+import { Fifo } from '../../common/fifo.js'
 import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
 import { KeyIndex } from '../keys/key-index.js'
 import { CellColumn } from '../storage/cell-column.js'
@@ -44,11 +44,11 @@ export class Tags implements SlotColumn {
   private objectBytes = 0
   private readonly meter: Meter | undefined
   private readonly members = new CellColumn<Member>()
-  private invalidated = new Denque<Tag>()
+  private readonly invalidated = new Fifo<Tag>()
   // Tags by name, in the structures that hold entries by key: unlike a `Map`, their size is known.
   private readonly tags = new Slots<string, Tag>(false)
   private readonly index = new KeyIndex(this.tags, true)
-  private readonly sizing = new Sizing(this.tags, this.index, 0)
+  private readonly sizing = new Sizing(this.tags, this.index.table, 0)
 
   constructor(meter: Meter | undefined) {
     this.meter = meter
@@ -60,11 +60,11 @@ export class Tags implements SlotColumn {
 
   /** All but the column, which the slots count. */
   get tableBytes(): number {
-    return this.objectBytes + this.tags.byteLength + this.index.byteLength
+    return this.objectBytes + this.tags.byteLength + this.index.table.byteLength
   }
 
   get hasInvalidated(): boolean {
-    return !this.invalidated.isEmpty()
+    return this.invalidated.length > 0
   }
 
   namesOf(slot: Slot): string[] | undefined {
@@ -117,11 +117,9 @@ export class Tags implements SlotColumn {
 
   /** An entry that has an invalidated tag, if there is one. */
   peekInvalidated(): Slot {
-    for (let tag = this.invalidated.peekFront(); tag; tag = this.invalidated.peekFront()) {
+    for (let tag = this.invalidated.first; tag; tag = this.invalidated.first) {
       if (tag.first !== undefined) return tag.first.slot
       this.invalidated.shift()
-      // Denque keeps its longest array.
-      if (this.invalidated.isEmpty()) this.invalidated = new Denque()
     }
     return NO_SLOT
   }

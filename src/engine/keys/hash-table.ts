@@ -10,7 +10,7 @@ const DENSE_PLACES_PER_SLOT = 1.6
 const DISTANCE_SHIFT = 30
 /** Stands for this distance or more, which the slot's hash then has to tell. That is a cache miss, but rare. */
 const FAR = 3
-const TAG_BITS = 2 ** DISTANCE_SHIFT - 1
+const TAG_AND_SLOT_BITS = 2 ** DISTANCE_SHIFT - 1
 /** Each may touch a new page of memory. */
 const SLOTS_PER_STEP = 512
 
@@ -21,27 +21,26 @@ const SLOTS_PER_STEP = 512
  * forces a rehash.
  */
 export class HashTable {
-  /** After an `add` that met the same hash: a slot that has it. */
-  collider = NO_SLOT
-  private readonly slots: Slots<unknown, unknown>
-  private readonly isFrugal: boolean
   private places = new Int32Array(1)
   private mask = 0
   /** The table of another size that is being built. It follows each change to the slots that it has so far. */
   private successor: HashTable | undefined = undefined
   private copied = 0
 
-  constructor(slots: Slots<unknown, unknown>, isFrugal: boolean) {
-    this.slots = slots
-    this.isFrugal = isFrugal
-  }
+  constructor(
+    private readonly slots: Slots<unknown, unknown>,
+    private readonly isFrugal: boolean,
+  ) {}
 
   get byteLength(): number {
     return this.places.byteLength + (this.successor?.byteLength ?? 0)
   }
 
-  /** The size of the table for that many slots. */
-  placesFor(capacity: number): number {
+  addedBytesFor(capacity: number): number {
+    return this.placesFor(capacity) * Int32Array.BYTES_PER_ELEMENT - this.byteLength
+  }
+
+  private placesFor(capacity: number): number {
     const sparse = this.isFrugal ? 0 : Math.min(capacity * SPARSE_PLACES_PER_SLOT, MOST_SPARSE_PLACES)
     return ceilPowerOfTwo(Math.max(sparse, capacity * DENSE_PLACES_PER_SLOT))
   }
@@ -55,7 +54,7 @@ export class HashTable {
       const place = places[at]
       if (place === 0) return NO_SLOT
       const slot = (place & mask) as Slot
-      if (((place ^ hash) & ~mask & TAG_BITS) === 0 && this.slots.cells[slot << 1] === key) return slot
+      if (tagOf(place ^ hash, mask) === 0 && this.slots.cells[slot << 1] === key) return slot
     }
   }
 
@@ -65,7 +64,7 @@ export class HashTable {
       const place = places[at]
       if (place === 0) return NO_SLOT
       const slot = (place & mask) as Slot
-      if (((place ^ hash) & ~mask & TAG_BITS) === 0 && this.slots.cells[slot << 1] === key) return slot
+      if (tagOf(place ^ hash, mask) === 0 && this.slots.cells[slot << 1] === key) return slot
     }
   }
 
@@ -83,22 +82,12 @@ export class HashTable {
     return this.places[hash & this.mask]
   }
 
-  /** Adds a slot, and returns how many others have the same hash. */
-  add(hash: number, slot: Slot): number {
+  add(hash: number, slot: Slot): void {
     const { places, mask } = this
-    const tag = hash & ~mask & TAG_BITS
-    let collisions = 0
     let at = hash & mask
-    for (let place = places[at]; place !== 0; place = places[at]) {
-      if ((place & ~mask & TAG_BITS) === tag && this.slots.hashOf((place & mask) as Slot) === hash) {
-        this.collider = (place & mask) as Slot
-        collisions++
-      }
-      at = (at + 1) & mask
-    }
-    places[at] = (Math.min((at - hash) & mask, FAR) << DISTANCE_SHIFT) | tag | slot
+    while (places[at] !== 0) at = (at + 1) & mask
+    places[at] = withDistance(tagOf(hash, mask) | slot, (at - hash) & mask)
     if (this.successor !== undefined && slot <= this.copied) this.successor.add(hash, slot)
-    return collisions
   }
 
   remove(hash: number, slot: Slot): void {
@@ -111,12 +100,19 @@ export class HashTable {
       if (distance === FAR) distance = (at - this.slots.hashOf((place & mask) as Slot)) & mask
       const distanceInGap = distance - ((at - gap) & mask)
       if (distanceInGap >= 0) {
-        places[gap] = (Math.min(distanceInGap, FAR) << DISTANCE_SHIFT) | (place & TAG_BITS)
+        places[gap] = withDistance(place, distanceInGap)
         gap = at
       }
     }
     places[gap] = 0
     if (this.successor !== undefined && slot <= this.copied) this.successor.remove(hash, slot)
+  }
+
+  /** Moves an entry to a free slot. */
+  relocate(slot: Slot): void {
+    const hash = this.slots.hashOf(slot)
+    this.remove(hash, slot)
+    this.add(hash, this.slots.relocate(slot))
   }
 
   /** Fits the table to a number of slots, in steps between which it can be used. */
@@ -145,4 +141,13 @@ export class HashTable {
     }
     this.copied = last
   }
+}
+
+/** The bits of a hash that a place keeps: those that did not choose its home. */
+function tagOf(hash: number, mask: number): number {
+  return hash & ~mask & TAG_AND_SLOT_BITS
+}
+
+function withDistance(place: number, distance: number): number {
+  return (Math.min(distance, FAR) << DISTANCE_SHIFT) | (place & TAG_AND_SLOT_BITS)
 }

@@ -9,7 +9,7 @@ const FEWEST_REMEMBERED = 256
 // V8 sizes both tables in powers of two, so they are reckoned by the places that the resident keys round up to.
 /** Few enough to fit a `WeakMap` of twice the places, which is never over two thirds full. */
 const REMEMBERED_PER_PLACE = 1.3
-const WEAK_PLACE_BYTES = 2 * 16
+const PLACE_BYTES = MAP_ENTRY_BYTES + 2 * 16
 
 /** Hashes for objects, functions and symbols, which compare by identity and have no content to hash. */
 export class IdentityHashes {
@@ -20,8 +20,13 @@ export class IdentityHashes {
   private assigned = 0
   private assignedSinceForgetting = 0
 
-  bytesWith(addedKeys: number): number {
-    return ceilPowerOfTwo(this.resident.size + addedKeys) * (MAP_ENTRY_BYTES + WEAK_PLACE_BYTES)
+  get byteLength(): number {
+    return ceilPowerOfTwo(this.resident.size) * PLACE_BYTES
+  }
+
+  /** The bytes that one more key would add. */
+  get growth(): number {
+    return ceilPowerOfTwo(this.resident.size + 1) * PLACE_BYTES - this.byteLength
   }
 
   hashOf(key: object | symbol): number {

@@ -1,55 +1,54 @@
-import { hashDouble, hashString, mix, randomSeed } from '../../common/hash.js'
-import { outOfLine } from '../../common/out-of-line.js'
+/*
+ * Finds the slot of a key of any type; keys compare as in a `Map`. A key's hash stands for all of the key,
+ * under a random seed, and never changes. So the worst lookup reads its key once and probes a few places.
+ *
+ * Short strings of one length tend to start alike, as `user:1042` and `user:7731` do. For each length the
+ * index keeps the prefix that all keys so far have had, and the hash after it, and a lookup reads only the
+ * characters that follow. A key with another prefix gets a wrong hash that way, but it is not in the cache,
+ * so the lookup rightly misses. Before it is added it cuts the prefix back, which changes no key's hash.
+ */
+import { hashCharacters, hashDouble, hashLongString, mix, randomSeed } from '../../common/hash.js'
 import { NO_SLOT, type Slot } from '../../common/slot.js'
 import type { Slots } from '../storage/slots.js'
 import { HashTable } from './hash-table.js'
-import { HotStrings } from './hot-strings.js'
 import { IdentityHashes, isIdentityKey } from './identity-hashes.js'
-import { LongStringHashes } from './long-string-hashes.js'
-import { LONGEST_SHORT_KEY, ShortStringHashes } from './short-string-hashes.js'
+import { StringHints } from './string-hints.js'
 
-/** Finds the slot of a key of any type. Keys compare as in a `Map`. */
+/** Up to this length, a hash costs little more than a hint. */
+const LONGEST_SHORT_KEY = 12
+/** In place of a prefix's length, until a key of that length comes. */
+const UNSEEN = LONGEST_SHORT_KEY + 1
+
 export class KeyIndex {
   /** After a `findForWrite` that found nothing: the key's hash, which `add` needs next. */
   lastHash = 0
-  readonly hotStrings: HotStrings
-  private readonly slots: Slots<unknown, unknown>
-  private readonly table: HashTable
+  readonly table: HashTable
+  /** Absent until a longer string is written. */
+  hints: StringHints | undefined = undefined
+  identities: IdentityHashes | undefined = undefined
   private readonly seed = randomSeed()
-  private readonly shortStrings = new ShortStringHashes(this.seed)
-  private readonly longStrings = new LongStringHashes(this.seed)
-  private identities: IdentityHashes | undefined = undefined
+  /** For each length of short key, its prefix's length and then its prefix's hash. */
+  private readonly prefixes = new Int32Array((LONGEST_SHORT_KEY + 1) * 2).fill(UNSEEN)
+  /** For each such length, a row with its prefix's characters. */
+  private readonly characters = new Uint16Array((LONGEST_SHORT_KEY + 1) * LONGEST_SHORT_KEY)
   /** The string that `lastHash` belongs to, while it is known to be absent: its insert need not hash again. */
   private missedKey: string | undefined = undefined
 
-  /** With `isFrugal`, no memory is spent on speed. */
-  constructor(slots: Slots<unknown, unknown>, isFrugal: boolean) {
-    this.slots = slots
-    this.hotStrings = slots.attach(new HotStrings(slots, isFrugal))
+  /** With `isFrugal`, little memory is spent on speed. */
+  constructor(
+    private readonly slots: Slots<unknown, unknown>,
+    private readonly isFrugal: boolean,
+  ) {
     this.table = new HashTable(slots, isFrugal)
   }
 
-  get byteLength(): number {
-    return this.table.byteLength
-  }
-
-  get identityBytes(): number {
-    return this.identities?.bytesWith(0) ?? 0
-  }
-
-  /** What one more key that compares by identity would add. */
-  get identityGrowth(): number {
-    return this.identities === undefined ? 0 : this.identities.bytesWith(1) - this.identities.bytesWith(0)
-  }
-
-  addedBytesFor(capacity: number): number {
-    return this.table.placesFor(capacity) * Int32Array.BYTES_PER_ELEMENT - this.table.byteLength
-  }
-
   find(key: unknown): Slot {
-    if (typeof key === 'string')
-      return key.length <= LONGEST_SHORT_KEY ? this.findShortString(key) : findLongString(this, key)
-    if (typeof key === 'number' && (key | 0) === key) return this.table.findInteger(mix(key ^ this.seed), key)
+    if (typeof key === 'string') {
+      if (key.length > LONGEST_SHORT_KEY) return this.hints?.find(key) || this.findLongString(key)
+      const hash = this.hashOfShort(key)
+      return this.table.findString(hash, key) || this.rememberMiss(key, hash)
+    }
+    if (isInteger(key)) return this.table.findInteger(mix(key ^ this.seed), key)
     return this.table.findOther(this.hashOfOther(key), key)
   }
 
@@ -57,12 +56,13 @@ export class KeyIndex {
   findForWrite(key: unknown): Slot {
     if (typeof key === 'string') {
       const slot = this.missedKey !== undefined && key === this.missedKey ? NO_SLOT : this.find(key)
-      if (slot === NO_SLOT && key.length <= LONGEST_SHORT_KEY)
-        this.lastHash = this.shortStrings.admit(key, this.lastHash)
-      return slot
+      if (slot !== NO_SLOT) return slot
+      if (key.length <= LONGEST_SHORT_KEY) this.fitPrefixTo(key)
+      else this.hints ??= this.slots.attach(new StringHints(this.slots, this.seed, this.isFrugal ? 1 : 4))
+      return NO_SLOT
     }
     this.missedKey = undefined
-    if (typeof key === 'number' && (key | 0) === key) {
+    if (isInteger(key)) {
       this.lastHash = mix(key ^ this.seed)
       return this.table.findInteger(this.lastHash, key)
     }
@@ -72,49 +72,41 @@ export class KeyIndex {
 
   add(key: unknown, hash: number, slot: Slot): void {
     this.missedKey = undefined
-    const collisions = this.table.add(hash, slot)
-    if (typeof key === 'string') {
-      if (key.length <= LONGEST_SHORT_KEY) return
-      if (collisions === 0) this.longStrings.onCleanAdd(key)
-      else this.longStrings.onCollision(key, this.slots.keyAt(this.table.collider), collisions)
-    } else if (this.identities !== undefined && isIdentityKey(key)) {
-      this.identities.onAdd(key, hash)
-    }
+    this.table.add(hash, slot)
+    if (this.identities !== undefined && isIdentityKey(key)) this.identities.onAdd(key, hash)
   }
 
   remove(slot: Slot): void {
     this.table.remove(this.slots.hashOf(slot), slot)
-    this.hotStrings.remove(slot)
     this.identities?.onRemove(this.slots.keyAt(slot))
   }
 
-  touch(hash: number): number {
-    return this.table.touch(hash)
+  private hashOfShort(key: string): number {
+    const at = key.length << 1
+    return hashCharacters(this.prefixes[at + 1], key, this.prefixes[at], key.length, this.seed)
   }
 
-  /** Moves an entry to a free slot. */
-  relocate(slot: Slot): void {
-    const hash = this.slots.hashOf(slot)
-    this.table.remove(hash, slot)
-    this.table.add(hash, this.slots.relocate(slot))
+  /** Cuts the prefix back to what a new key has of it, and corrects `lastHash`. */
+  private fitPrefixTo(key: string): void {
+    const { characters, prefixes } = this
+    const row = key.length * LONGEST_SHORT_KEY
+    const length = prefixes[key.length << 1]
+    let shared = 0
+    if (length === UNSEEN)
+      for (; shared < key.length; shared++) characters[row + shared] = key.charCodeAt(shared)
+    else while (shared < length && characters[row + shared] === key.charCodeAt(shared)) shared++
+    if (shared === length) return
+    prefixes[key.length << 1] = shared
+    prefixes[(key.length << 1) + 1] = hashCharacters(mix(this.seed ^ key.length), key, 0, shared, this.seed)
+    this.lastHash = this.hashOfShort(key)
   }
 
-  fitTo(capacity: number): Generator<void> {
-    return this.table.fitTo(capacity)
-  }
-
-  private findShortString(key: string): Slot {
-    const hash = this.shortStrings.hashOfKnown(key)
-    return this.table.findString(hash, key) || this.rememberMiss(key, hash)
-  }
-
-  /** Public only for `outOfLine`; call `find`. */
-  findLongString(key: string): Slot {
-    const hash = this.longStrings.hashOf(key)
-    let slot = this.table.findString(hash, key)
-    if (slot === NO_SLOT && this.longStrings.hasChanged) slot = this.findUnderFormerHash(key, hash)
-    this.hotStrings.onLookup(key, slot)
-    return slot || this.rememberMiss(key, hash)
+  private findLongString(key: string): Slot {
+    const hash = hashLongString(key, this.seed)
+    const slot = this.table.findString(hash, key)
+    if (slot === NO_SLOT) return this.rememberMiss(key, hash)
+    this.hints?.remember(key, slot)
+    return slot
   }
 
   private rememberMiss(key: string, hash: number): Slot {
@@ -123,26 +115,15 @@ export class KeyIndex {
     return NO_SLOT
   }
 
-  /** Finds a key that was added before its length's way of hashing changed, and gives it its present hash. */
-  private findUnderFormerHash(key: string, hash: number): Slot {
-    for (let stage = this.longStrings.stageOf(key) - 1; stage >= 0; stage--) {
-      const slot = this.table.findString(this.longStrings.hashAtStage(key, stage), key)
-      if (slot === NO_SLOT) continue
-      this.table.remove(this.slots.hashOf(slot), slot)
-      this.slots.setHash(slot, hash)
-      this.table.add(hash, slot)
-      return slot
-    }
-    return NO_SLOT
-  }
-
   private hashOfOther(key: unknown): number {
     if (typeof key === 'number') return hashDouble(key, this.seed)
     if (!isIdentityKey(key))
-      return hashString(typeof key === 'bigint' ? key.toString(16) : String(key), ~this.seed)
+      return hashLongString(typeof key === 'bigint' ? key.toString(16) : String(key), ~this.seed)
     this.identities ??= new IdentityHashes()
     return this.identities.hashOf(key)
   }
 }
 
-const findLongString = outOfLine(KeyIndex.prototype.findLongString)
+function isInteger(key: unknown): key is number {
+  return typeof key === 'number' && (key | 0) === key
+}

@@ -1,5 +1,5 @@
 import type { Slot } from '../../common/slot.js'
-import type { KeyIndex } from '../keys/key-index.js'
+import type { HashTable } from '../keys/hash-table.js'
 import type { Slots } from './slots.js'
 
 /** The most entries that a cache holds: their keys and values fill half of V8's longest array. */
@@ -28,7 +28,7 @@ export class Sizing {
   isNextStepLong = false
 
   private readonly slots: Slots<unknown, unknown>
-  private readonly index: KeyIndex
+  private readonly index: HashTable
   private readonly initialCapacity: number
   /** While compacting: the capacity to shrink to. Otherwise 0. */
   private goal = 0
@@ -37,7 +37,7 @@ export class Sizing {
   /** What is left of a resizing that is spread out, so that no single call stalls. */
   private steps: Generator<void> | undefined = undefined
 
-  constructor(slots: Slots<unknown, unknown>, index: KeyIndex, initialCapacity: number) {
+  constructor(slots: Slots<unknown, unknown>, index: HashTable, initialCapacity: number) {
     this.slots = slots
     this.index = index
     this.initialCapacity = initialCapacity

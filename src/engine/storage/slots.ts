@@ -2,7 +2,7 @@ import { newCells, resized, resizedCells } from '../../common/arrays.js'
 import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
 
 /** The sketch cannot count further, so neither need a slot. */
-export const MOST_PENDING_READS = 15
+const MOST_PENDING_READS = 15
 
 /**
  * The entries, as columns indexed by slot: there is no object for an entry. Features keep further
@@ -65,19 +65,13 @@ export class Slots<K, V> {
     this.cells[(slot << 1) + 1] = value
   }
 
-  setHash(slot: Slot, hash: number): void {
-    this.hashes[slot] = hash
-  }
-
   setWeight(slot: Slot, weight: number): void {
     this.totalWeight += weight - this.weightOf(slot)
     this.storeWeight(slot, weight)
   }
 
   countRead(slot: Slot): void {
-    const reads = this.reads[slot]
-    // Adds 1 below the maximum, without a branch that the processor would often guess wrong.
-    this.reads[slot] = reads + ((reads - MOST_PENDING_READS) >>> 31)
+    this.reads[slot] += oneIfBelow(this.reads[slot], MOST_PENDING_READS)
   }
 
   takeReads(slot: Slot): number {
@@ -225,4 +219,9 @@ export class Slots<K, V> {
     this.hashes[slot] = this.firstFree
     this.firstFree = slot
   }
+}
+
+/** Takes the sign of the difference, as the processor would often guess a branch wrong. */
+function oneIfBelow(value: number, limit: number): number {
+  return (value - limit) >>> 31
 }

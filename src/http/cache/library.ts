@@ -1,3 +1,4 @@
+import { KeyQueues } from '../../common/waiting/key-queues.js'
 import type { Fields } from '../headers/fields.js'
 import { andThen, type Eventually, type Shelf, type StoredResponse, type Variants } from '../storage/shelf.js'
 
@@ -18,7 +19,7 @@ export interface Change {
  * wait for them, so that this process sees its own writes and invalidations. A shelf that fails is a miss.
  */
 export class Library {
-  private readonly pending = new Map<string, Promise<void>>()
+  private readonly pending = new KeyQueues<string>()
   private pendingWrites = 0
 
   constructor(
@@ -31,14 +32,14 @@ export class Library {
 
   read(query: { readonly key: string; readonly tags: readonly string[] }): Eventually<Variants> {
     const { key } = query
-    const change = this.pending.size === 0 ? undefined : this.pending.get(query.tags[0])
+    const change = this.pending.endOf(query.tags[0])
     return change === undefined ? this.readNow(key) : change.then(() => this.readNow(key))
   }
 
   write(change: Change): void {
     if (this.pendingWrites >= MOST_PENDING_WRITES) return
     try {
-      const writing = this.inTurn(change.urlTag, () => this.apply(change))
+      const writing = this.pending.run(change.urlTag, () => this.apply(change))
       if (!(writing instanceof Promise)) return
       this.pendingWrites++
       writing.catch(this.report).finally(() => this.pendingWrites--)
@@ -48,12 +49,12 @@ export class Library {
   }
 
   invalidateUrl(urlTag: string, turn: string): Eventually<void> {
-    return this.inTurn(turn, () => this.shelf.deleteTagged(urlTag))
+    return this.pending.run(turn, () => this.shelf.deleteTagged(urlTag))
   }
 
   /** Runs `action` once the changes begun so far are made. */
   afterPending(action: () => Eventually<void>): Eventually<void> {
-    return this.pending.size === 0 ? action() : Promise.all(this.pending.values()).then(action)
+    return this.pending.size === 0 ? action() : this.pending.endOfAll().then(action)
   }
 
   private readNow(key: string): Eventually<Variants> {
@@ -78,16 +79,5 @@ export class Library {
       if (variants.length === 0) return this.shelf.delete(key)
       return this.shelf.set(key, variants, Math.ceil(Math.max(1, ...variants.map(this.retentionOf))))
     })
-  }
-
-  private inTurn(urlTag: string, action: () => Eventually<void>): Eventually<void> {
-    const result = andThen(this.pending.get(urlTag), action)
-    if (!(result instanceof Promise)) return
-    const leave = (): void => {
-      if (this.pending.get(urlTag) === turn) this.pending.delete(urlTag)
-    }
-    const turn = result.then(leave, leave)
-    this.pending.set(urlTag, turn)
-    return result
   }
 }

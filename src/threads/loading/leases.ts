@@ -33,7 +33,7 @@ const OUTCOME_MILLISECONDS = 10_000
 const MOST_OUTCOMES_PER_KEY = 16
 
 /** One thread's part in a lease: as its owner, or as a waiter. */
-export class Claim {
+export class Lease {
   /** 0 if there was no room for a lease. The work then goes ahead without one. */
   ticket = 0
   owner = SELF
@@ -48,7 +48,7 @@ export class Claim {
   ) {}
 
   /** Takes the key's lease, or signs up to wait for it. Needs the lock, as do all that take a table. */
-  stake(table: Table, now: number): void {
+  take(table: Table, now: number): void {
     const { hash, key } = this.place
     const words = table.words
     this.changes = words[CHANGES]

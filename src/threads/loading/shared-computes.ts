@@ -9,7 +9,7 @@ import type { CheckedLoadOptions } from '../../loading/options.js'
 import { type Packed, pack, unpackCopy } from '../memory/packing.js'
 import { COMPUTE_LEASE } from '../memory/records.js'
 import { type Store, withoutTags } from '../store.js'
-import { Claim } from './leases.js'
+import { Lease } from './leases.js'
 
 /**
  * Asynchronous read-modify-write. A lease makes threads take turns, but no update depends on it: the
@@ -30,14 +30,19 @@ export class SharedComputes<V> {
   run(key: string, compute: Computation<V>, options: CheckedLoadOptions | undefined): Promise<Computed<V>> {
     withoutTags(options)
     this.running.runningLoadOf(key)
-    return this.queues.run(key, options?.signal, () => {
-      options?.signal?.throwIfAborted()
-      const loader = (_key: string, context: LoadContext) => this.takeTurn(key, compute, options, context)
-      return this.running.load(key, key, loader, TRY_GET_WITH, options) as Promise<Computed<V>>
-    })
+    return this.queues.run(
+      key,
+      () => {
+        options?.signal?.throwIfAborted()
+        const loader = (_key: string, context: LoadContext) =>
+          this.runUnderLease(key, compute, options, context)
+        return this.running.load(key, key, loader, TRY_GET_WITH, options) as Promise<Computed<V>>
+      },
+      options?.signal,
+    )
   }
 
-  private async takeTurn(
+  private async runUnderLease(
     key: string,
     compute: Computation<V>,
     options: CheckedLoadOptions | undefined,
@@ -46,29 +51,29 @@ export class SharedComputes<V> {
     const place = this.store.placeOf(key)
     for (;;) {
       context.signal.throwIfAborted()
-      const claim = new Claim(place, COMPUTE_LEASE, this.store.seats)
+      const lease = new Lease(place, COMPUTE_LEASE, this.store.seats)
       // Read with the lease: a value from a write that then overtook it would be built on and thrown away.
       const expected = place.shard.locked((table, now) => {
-        claim.stake(table, now)
-        return claim.isOwn ? table.copyOf(place.hash, key, now) : undefined
+        lease.take(table, now)
+        return lease.isOwn ? table.copyOf(place.hash, key, now) : undefined
       })
-      const computed = await (claim.isOwn
-        ? claim.hold(context.signal, () => this.attempt(claim, expected, compute, options, context))
-        : claim.wait(context.signal))
+      const computed = await (lease.isOwn
+        ? lease.hold(context.signal, () => this.attempt(lease, expected, compute, options, context))
+        : lease.wait(context.signal))
       if (computed) return computed
     }
   }
 
   /** Gives `undefined` if the value changed meanwhile. */
   private async attempt(
-    claim: Claim,
+    lease: Lease,
     expected: Packed | undefined,
     compute: Computation<V>,
     options: CheckedLoadOptions | undefined,
     context: LoadContext,
   ): Promise<Computed<V> | undefined> {
     const { store } = this
-    const { key } = claim.place
+    const { key } = lease.place
     const old = unpackCopy(expected, store.codec)
     const op = await compute(old, context)
     context.signal.throwIfAborted()
@@ -78,7 +83,7 @@ export class SharedComputes<V> {
       throw wrongType("andComputeWith's result", (op as { op?: unknown })?.op ?? op, accepted)
     }
     const next = op.op === 'put' ? pack(key, op.value, store.codec) : undefined
-    const isDone = store.swap(claim.place, expected, next, options, (table) => claim.isDetached(table))
+    const isDone = store.swap(lease.place, expected, next, options, (table) => lease.isDetached(table))
     return isDone ? { old, op } : undefined
   }
 }

@@ -8,7 +8,7 @@ import { FAILURE, isSame, NOTHING, PACKED_NOTHING, type Packed, pack, unpack } f
 import { LOAD_LEASE } from '../memory/records.js'
 import { type Place, type Store, withoutTags } from '../store.js'
 import { packFailure, unpackFailure } from './failures.js'
-import { Claim } from './leases.js'
+import { Lease } from './leases.js'
 
 interface Call<V> {
   readonly place: Place
@@ -23,7 +23,7 @@ interface Call<V> {
 export class SharedLoads<V> {
   private readonly local: Loads<string, V>
   /** The lease that each attempt holds or waits for. Not by key, as overtaken loads of a key run on. */
-  private readonly claims = new WeakMap<LoadContext, Claim>()
+  private readonly leases = new WeakMap<LoadContext, Lease>()
   /** The keys whose loaders are being called right now. */
   private readonly calling: string[] = []
 
@@ -51,19 +51,19 @@ export class SharedLoads<V> {
   /** Any thread may have overtaken the running load. A condemned shard cannot say that none has. */
   private mayJoin(key: string): boolean {
     const attempt = this.local.flights.ownerOf(key)?.attempt
-    const claim = attempt && this.claims.get(attempt.context)
-    return claim?.place.shard.locked((table) => claim.isCurrent(table)) ?? false
+    const lease = attempt && this.leases.get(attempt.context)
+    return lease?.place.shard.locked((table) => lease.isCurrent(table)) ?? false
   }
 
   private async obtain(call: Call<V>, context: LoadContext): Promise<V | undefined> {
     const { codec, seats } = this.store
     const { hash, key, shard } = call.place
     const signal = context.signal
-    let awaited: Claim | undefined
+    let awaited: Lease | undefined
     let unwanted: Packed | undefined
     for (let failures = 0; ; ) {
       signal.throwIfAborted()
-      const claim = new Claim(call.place, LOAD_LEASE, seats)
+      const lease = new Lease(call.place, LOAD_LEASE, seats)
       const found = shard.locked((table, now) => {
         const outcome = awaited?.outcome(table)
         if (outcome?.form === FAILURE) failures++
@@ -71,21 +71,21 @@ export class SharedLoads<V> {
         const present = table.copyOf(hash, key, now)
         if (call.replaces && awaited === undefined) unwanted = present
         if (present !== undefined && !isSame(present, unwanted)) return present
-        claim.stake(table, now)
+        lease.take(table, now)
         return undefined
       })
       if (found?.form === FAILURE) throw unpackFailure(found)
       if (found !== undefined) return unpack(found, codec)
 
-      this.claims.set(context, claim)
-      if (claim.isOwn) return claim.hold(signal, () => this.run(call, claim, context))
+      this.leases.set(context, lease)
+      if (lease.isOwn) return lease.hold(signal, () => this.run(call, lease, context))
       if (awaited === undefined) seats.tallies[TALLY.coalesced]++
-      await claim.wait(signal)
-      awaited = claim
+      await lease.wait(signal)
+      awaited = lease
     }
   }
 
-  private async run(call: Call<V>, claim: Claim, context: LoadContext): Promise<V | undefined> {
+  private async run(call: Call<V>, lease: Lease, context: LoadContext): Promise<V | undefined> {
     const { codec, seats } = this.store
     const tallies = seats.tallies
     const start = performance.now()
@@ -103,12 +103,12 @@ export class SharedLoads<V> {
     try {
       const value = await this.callLoader(call, context)
       if (signal.aborted) return value
-      this.finish(call, claim, value === undefined ? PACKED_NOTHING : pack(call.place.key, value, codec))
+      this.finish(call, lease, value === undefined ? PACKED_NOTHING : pack(call.place.key, value, codec))
       count(value === undefined && !call.mode.acceptsNothing)
       return value
     } catch (error) {
       count(true)
-      if (!signal.aborted) this.finish(call, claim, packFailure(error))
+      if (!signal.aborted) this.finish(call, lease, packFailure(error))
       throw error
     } finally {
       signal.removeEventListener('abort', onAbort)
@@ -126,15 +126,15 @@ export class SharedLoads<V> {
   }
 
   /** Stores the value and ends the lease in one step, and leaves waiters whatever no entry tells them. */
-  private finish({ options, place }: Call<V>, claim: Claim, outcome: Packed): void {
+  private finish({ options, place }: Call<V>, lease: Lease, outcome: Packed): void {
     const now = this.store.now()
     const isValue = outcome.form !== FAILURE && outcome.form !== NOTHING
     const write = isValue ? this.store.prepare(place.key, outcome, options, now) : undefined
     place.shard.locked((table) => {
-      const mayStore = write !== undefined && claim.isCurrent(table)
-      const isWatched = claim.end(table)
+      const mayStore = write !== undefined && lease.isCurrent(table)
+      const isWatched = lease.end(table)
       const isStored = mayStore && table.put(place.hash, place.key, write, now)
-      if (isWatched && !isStored) claim.publish(table, outcome, now)
+      if (isWatched && !isStored) lease.publish(table, outcome, now)
     }, now)
   }
 }

@@ -4,7 +4,7 @@ import { isAbsolute } from 'node:path'
 import type { Piscina } from 'piscina'
 import { createReporter } from '../../cache/report.js'
 import { checkOptions, wrongNumber, wrongType } from '../../common/errors.js'
-import { Turnstile } from '../../common/waiting/semaphore.js'
+import { Semaphore } from '../../common/waiting/semaphore.js'
 import type { LoadContext } from '../../loading/attempt.js'
 
 /** What `poolLoader` needs of a pool that is handed in. A `Piscina` has it. */
@@ -66,7 +66,7 @@ export function poolLoader<K = string, V = unknown>(
   const threads = given ? given.maxThreads : (options.maxThreads ?? Math.max(availableParallelism() - 1, 1))
   const maxThreads = checkCount('maxThreads', threads, 1)
   // Not piscina's queue: when an abort terminates a pool's last thread, nothing starts one for what waits there.
-  const turnstile = new Turnstile(maxThreads)
+  const semaphore = new Semaphore(maxThreads)
   const pending = new Set<Promise<unknown>>()
   let own: Piscina | undefined
   let closing: Promise<void> | undefined
@@ -82,8 +82,8 @@ export function poolLoader<K = string, V = unknown>(
     const signal = context?.signal
     signal?.throwIfAborted()
     if (closing !== undefined) throw new Error('This poolLoader is closed')
-    if (turnstile.size >= maxThreads + maxQueue) throw queueIsFull(maxThreads, maxQueue)
-    const task = turnstile.run(signal, () => run(key, signal))
+    if (semaphore.size >= maxThreads + maxQueue) throw queueIsFull(maxThreads, maxQueue)
+    const task = semaphore.run(() => run(key, signal), signal)
     pending.add(task)
     try {
       return (await task) as V
@@ -100,7 +100,7 @@ export function poolLoader<K = string, V = unknown>(
   }
 
   return Object.defineProperties(load, {
-    pending: { get: () => turnstile.size },
+    pending: { get: () => semaphore.size },
     close: { value: close },
     [Symbol.asyncDispose]: { value: close },
   }) as PoolLoader<K, V>
