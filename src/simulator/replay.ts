@@ -1,5 +1,5 @@
 import { Cache, coreOf } from '../cache/cache.js'
-import { GuardedPolicy } from '../engine/bounds/guarded-policy.js'
+import { GuardedPolicy } from '../policy/guarded-policy.js'
 import { loadPolicy, OPTIMAL } from './catalogue.js'
 import { optimalHits } from './optimal.js'
 import type { Trace } from './trace.js'

@@ -5,13 +5,13 @@ import { wrongNumber, wrongType } from '../common/errors.js'
 import { NO_SLOT, type Slot } from '../common/slot.js'
 import { isObject } from '../common/values.js'
 import type { EntryTable } from '../engine/entry-table.js'
+import type { SlotWalk } from '../engine/storage/slot-walk.js'
 import { Estimate } from '../memory/estimator.js'
 import { MAX_FREQUENCY } from '../policy/tiny-lfu/sketch.js'
 import type { Failures } from './failures.js'
 import { LONGEST_BODY, lengthOf } from './format/frames.js'
 import { encodePage, type Row } from './format/page.js'
 import type { SnapshotOptions } from './options.js'
-import type { SlotWalk } from './slot-walk.js'
 
 // A page is written, and read, in one turn of the event loop, which these keep to a few milliseconds.
 const SLOTS_PER_PAGE = 1024

@@ -1,5 +1,6 @@
 import { checkWholeNumber } from '../../common/errors.js'
 import type { Slot, SlotColumn } from '../../common/slot.js'
+import { GuardedPolicy } from '../../policy/guarded-policy.js'
 import {
   type EvictionPolicy,
   isBuiltIn,
@@ -9,7 +10,6 @@ import {
 } from '../../policy/policy.js'
 import type { HashTable } from '../keys/hash-table.js'
 import type { Slots } from '../storage/slots.js'
-import { GuardedPolicy } from './guarded-policy.js'
 import { MOST_QUEUES, WeightedQueues } from './weighted-queues.js'
 
 /** Stands between the engine and a policy: shows it the entries, and keeps weightless ones from it. */

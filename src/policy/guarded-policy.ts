@@ -1,7 +1,7 @@
-import { describe, wrongNumber, wrongType } from '../../common/errors.js'
-import { NO_SLOT, type Slot } from '../../common/slot.js'
-import { ignoreRejection } from '../../common/values.js'
-import type { EvictionPolicy, Policy, PolicyEntries, Queues } from '../../policy/policy.js'
+import { describe, wrongNumber, wrongType } from '../common/errors.js'
+import { NO_SLOT, type Slot } from '../common/slot.js'
+import { ignoreRejection } from '../common/values.js'
+import type { EvictionPolicy, Policy, PolicyEntries, Queues } from './policy.js'
 
 const BY_AGE = 0
 const REQUIRED_METHODS = ['onInsert', 'onRemove', 'evict'] as const

@@ -1,5 +1,5 @@
-import { NO_SLOT, type Slot, type SlotColumn } from '../common/slot.js'
-import type { Slots } from '../engine/storage/slots.js'
+import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
+import type { Slots } from './slots.js'
 
 /**
  * Visits the slots of a cache that goes on changing. Iteration copies all keys first, which stalls a large
