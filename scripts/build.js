@@ -5,7 +5,6 @@ import { chmodSync, cpSync, readFileSync, rmSync } from 'node:fs'
 import { dirname, isAbsolute, join, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'rolldown'
-import { constantBindings } from './constant-bindings.js'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'))
@@ -42,7 +41,6 @@ async function bundle() {
       replay: resolve('src/simulator/replay.ts'),
     },
     platform: 'node',
-    plugins: [constantBindings],
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),
     checks: { pluginTimings: false },

@@ -1,3 +1,6 @@
+// cezve: the in-process cache, with its builder, loads and `memoize`.
+// Every user loads all that this file reaches, so it imports no layer.
+
 // For `Symbol.dispose`, in a project that does not load Node's types.
 /// <reference lib="esnext.disposable" preserve="true" />
 
@@ -12,8 +15,14 @@ export type { CacheSettings } from './cache/settings.js'
 export type { CacheStats } from './cache/stats.js'
 export type { Duration } from './common/duration.js'
 export type { Size } from './common/size.js'
-export type { RemovalCause } from './engine/causes.js'
-export type { EntryPredicate, ErrorContext, EvictionListener, ExpiryHooks, Weigher } from './engine/types.js'
+export type {
+  EntryPredicate,
+  ErrorContext,
+  EvictionListener,
+  ExpiryHooks,
+  RemovalCause,
+  Weigher,
+} from './engine/index.js'
 export type { LoadContext, Loader } from './loading/attempt.js'
 export type { BulkLoader } from './loading/batch.js'
 export type { ComputeOp } from './loading/computes.js'

@@ -15,6 +15,16 @@ export function longestWrite({ rounds }) {
   )
 }
 
+export function longestRead({ rounds }) {
+  const rows = ['short strings', 'UUIDs'].flatMap((kind) =>
+    [50_000, 1_000_000].map((entries) => {
+      const results = runInRounds('cases/longest-read.js', ['cezve', 'lru-cache'], [kind, entries], rounds)
+      return [`${entries} ${kind}`, ...results.map((runs) => median(runs).toFixed(1))]
+    }),
+  )
+  printTable('The longest single get, from the first on, milliseconds', ['keys', 'cezve', 'lru-cache'], rows)
+}
+
 export function massRemoval({ rounds }) {
   const rows = [
     ['expiry', 0],

@@ -1,8 +1,6 @@
 import { checkFunction } from '../common/errors.js'
 import type { Size } from '../common/size.js'
-import { NO_SLOT } from '../common/slot.js'
-import type { Engine } from '../engine/engine.js'
-import type { EntryPredicate } from '../engine/types.js'
+import type { Engine, EntryPredicate } from '../engine/index.js'
 import type { LoadContext, Loader } from '../loading/attempt.js'
 import type { BulkLoader } from '../loading/batch.js'
 import { GET_WITH, OPTIONALLY_GET_WITH, refuseUnstorable, TRY_GET_WITH } from '../loading/load.js'
@@ -100,8 +98,8 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
 
   /** A live entry's value, age, weight, remaining lifetime and tags. Counts as no read. */
   inspect(key: K): EntryInfo<V> | undefined {
-    const slot = this.#engine.findLive(this.#engine.idOf(key))
-    return slot === NO_SLOT ? undefined : infoOf(this.#engine, slot)
+    const view = this.#engine.door.view(this.#engine.idOf(key))
+    return view && infoOf(view)
   }
 
   /** Selects a key for an insert-if-absent or a read-modify-write that tells what it did. */
@@ -141,9 +139,8 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
    * The live entries, in no set order; counts as no read. The cache may change meanwhile: no key comes
    * twice, no removed or expired entry comes, and keys added after the first step are left out.
    */
-  *iter(): IterableIterator<[K, V]> {
-    const table = this.#engine.table
-    for (const slot of this.#engine.liveSlots()) yield [table.keyAt(slot), table.slots.valueAt(slot)]
+  iter(): IterableIterator<[K, V]> {
+    return this.#engine.entries()
   }
 
   /** The keys of `iter()`. */
@@ -186,7 +183,7 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
 
   /** The cache's settings. */
   policy(): CacheSettings {
-    return settingsOf(this.#core.settings, this.#engine.bound.limit)
+    return settingsOf(this.#core.settings, this.#engine.limit)
   }
 
   /** Changes the bound of a cache that has no `maxMemory`, and evicts down to it before returning. */

@@ -1,7 +1,7 @@
 import { checkFunction } from '../common/errors.js'
 import { resolved } from '../common/values.js'
-import { Engine } from '../engine/engine.js'
-import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/types.js'
+import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
+import { Engine } from '../engine/index.js'
 import type { Loader, SyncLoader } from '../loading/attempt.js'
 import { Batch, type BulkLoader, checkKeys } from '../loading/batch.js'
 import { Computes } from '../loading/computes.js'
@@ -131,27 +131,27 @@ export class Core<K, V> implements LoadTarget<K, V> {
   }
 
   remove(id: Id): V | undefined {
-    this.engine.guard.checkChange()
+    this.engine.checkChange()
     this.detach(id)
     return this.engine.remove(id)
   }
 
   invalidateAll(): void {
-    this.engine.guard.checkChange()
+    this.engine.checkChange()
     this.loads.flights.detachAll()
     this.startedComputes?.flights.detachAll()
     this.engine.invalidateAll()
   }
 
   invalidateIf(predicate: EntryPredicate<K, V>): void {
-    this.engine.guard.checkChange()
+    this.engine.checkChange()
     this.loads.flights.addPredicate(predicate)
     this.startedComputes?.addPredicate(predicate)
     this.engine.invalidateIf(predicate)
   }
 
   invalidateTag(tag: string): void {
-    this.engine.guard.checkChange()
+    this.engine.checkChange()
     this.loads.flights.detachTagged(tag)
     this.startedComputes?.detachTagged(tag)
     this.engine.invalidateTag(tag)

@@ -1,5 +1,5 @@
 import { checkAnswer, checkFunction } from '../common/errors.js'
-import type { Id } from '../engine/types.js'
+import type { Id } from '../engine/index.js'
 import type { LoadContext, Loader } from '../loading/attempt.js'
 import type { Computed, ComputeOp } from '../loading/computes.js'
 import { GET_WITH, type LoadMode, OPTIONALLY_GET_WITH, TRY_GET_WITH } from '../loading/load.js'

@@ -1,5 +1,4 @@
-import type { Slot } from '../common/slot.js'
-import type { Engine } from '../engine/engine.js'
+import type { EntryView } from '../engine/index.js'
 
 /** What `cache.inspect(key)` tells about an entry. Times are milliseconds. */
 export interface EntryInfo<V> {
@@ -18,17 +17,6 @@ export interface EntryInfo<V> {
   readonly tags: string[]
 }
 
-export function infoOf<K, V>({ table, slotWeight }: Engine<K, V>, slot: Slot): EntryInfo<V> {
-  const { expiry, extras, slots } = table
-  const now = table.now()
-  const writeTime =
-    extras?.writeTimes?.times[slot] ?? (expiry?.isUniform ? expiry.writeTimeOf(slot) : undefined)
-  return {
-    value: slots.valueAt(slot),
-    age: writeTime === undefined ? undefined : Math.max(now - writeTime, 0),
-    weight: slots.weightOf(slot) - slotWeight,
-    remainingLifetime:
-      expiry === undefined ? Number.POSITIVE_INFINITY : Math.max(expiry.deadlineOf(slot) - now, 0),
-    tags: extras?.tags?.namesOf(slot) ?? [],
-  }
+export function infoOf<K, V>({ value, age, weight, remaining, tags = [] }: EntryView<K, V>): EntryInfo<V> {
+  return { value, age, weight, remainingLifetime: remaining, tags }
 }

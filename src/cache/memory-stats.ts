@@ -1,11 +1,9 @@
-import type { Slot } from '../common/slot.js'
-import { BASE_BYTES, type EntryTable } from '../engine/entry-table.js'
+import type { Door } from '../engine/index.js'
 import { Estimate } from '../memory/estimator.js'
 import type { Core } from './core.js'
 
 /** A load with one waiter: its record, its promises and its place in the table. */
 const FLIGHT_BYTES = 900
-const GOLDEN_RATIO = 0.6180339887498949
 const MOST_SAMPLES = 256
 /** Sampling stops early past this, so that large values do not make it slow. */
 const MOST_VISITS = 100_000
@@ -49,14 +47,15 @@ export interface MemoryStats {
 }
 
 export function memoryStatsOf<K, V>(core: Core<K, V>): MemoryStats {
-  const { table, slotWeight } = core.engine
-  const { count, totalWeight } = table.slots
+  const { door } = core.engine
+  const footprint = door.footprint()
+  const count = footprint.entries
   const isTracked = core.settings.maxMemory !== undefined
   const usage = process.memoryUsage()
   const payloadBytes = isTracked
-    ? totalWeight - count * slotWeight + (table.extras?.pinned?.bufferBytes ?? 0)
-    : Math.min(samplePayload(table), usage.heapUsed + usage.external)
-  const structures = { ...structuresOf(table), loads: core.flightCount * FLIGHT_BYTES }
+    ? footprint.payloadBytes
+    : Math.min(Math.round(sampledEntryBytes(door) * count), usage.heapUsed + usage.external)
+  const structures = { ...footprint.structures, loads: core.flightCount * FLIGHT_BYTES }
   const overheadBytes = Object.values(structures).reduce((sum, bytes) => sum + bytes)
   return {
     totalBytes: payloadBytes + overheadBytes,
@@ -69,49 +68,14 @@ export function memoryStatsOf<K, V>(core: Core<K, V>): MemoryStats {
   }
 }
 
-function structuresOf<K, V>({
-  eviction,
-  expiry,
-  extras,
-  index,
-  slots,
-}: EntryTable<K, V>): Omit<MemoryStats['structures'], 'loads'> {
-  const sketch = eviction.byteLength
-  const queues = eviction.queueBytes
-  const timers =
-    (expiry?.byteLength ?? 0) +
-    (extras?.writeTimes?.byteLength ?? 0) +
-    (extras?.refreshTimes?.byteLength ?? 0)
-  const hints = index.hints?.byteLength ?? 0
-  const tagColumn = extras?.tags?.byteLength ?? 0
-  const otherColumns = slots.byteLength - sketch - queues - timers - tagColumn - hints
-  return {
-    index: index.table.byteLength + hints + (index.identities?.byteLength ?? 0),
-    slots: BASE_BYTES + otherColumns + (extras?.pinned?.bookkeepingBytes ?? 0),
-    sketch,
-    timers,
-    queues,
-    tags: tagColumn + (extras?.tags?.tableBytes ?? 0),
-  }
-}
-
-function samplePayload<K, V>(table: EntryTable<K, V>): number {
-  const { slots } = table
-  if (slots.count === 0) return 0
-  // Steps of the golden ratio cover the slots evenly however early they stop; a small cache is read whole.
-  const isSmall = slots.capacity <= MOST_SAMPLES
-  const steps = isSmall ? slots.capacity : Math.ceil((4 * MOST_SAMPLES * slots.capacity) / slots.count)
+function sampledEntryBytes<K, V>(door: Door<K, V>): number {
   // One estimate for all, so that an object that they share counts once.
   const estimate = new Estimate(false)
-  const start = Math.random()
   let samples = 0
-  for (let step = 0; step < steps && samples < MOST_SAMPLES && estimate.visits <= MOST_VISITS; step++) {
-    const slot = (1 +
-      (isSmall ? step : Math.floor(((start + step * GOLDEN_RATIO) % 1) * slots.capacity))) as Slot
-    if (!slots.isUsed(slot)) continue
-    const parts = [slots.keyAt(slot), table.extras?.originalKeys?.cells[slot], slots.valueAt(slot)]
+  for (const parts of door.sample(MOST_SAMPLES)) {
     for (const part of parts) estimate.add(part, Number.POSITIVE_INFINITY, 10 * MOST_VISITS)
     samples++
+    if (estimate.visits > MOST_VISITS) break
   }
-  return Math.round(((estimate.bytes + estimate.viewedBytes) * slots.count) / Math.max(samples, 1))
+  return (estimate.bytes + estimate.viewedBytes) / Math.max(samples, 1)
 }

@@ -1,6 +1,6 @@
 import { describe } from '../common/errors.js'
 import { isThenable } from '../common/values.js'
-import type { ErrorContext, ErrorReporter } from '../engine/types.js'
+import type { ErrorContext, ErrorReporter } from '../engine/index.js'
 
 /** Hears of failures that have no caller to reject. */
 export type ErrorHandler<K, Source = ErrorContext<K>['source']> = (

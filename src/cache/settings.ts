@@ -1,6 +1,6 @@
 import { wrongNumber } from '../common/errors.js'
 import { parseSize, type Size } from '../common/size.js'
-import type { EngineSettings } from '../engine/types.js'
+import type { EngineSettings } from '../engine/index.js'
 import type { ErrorHandler } from './report.js'
 
 /** All that a builder collects, checked. */

@@ -1,4 +1,4 @@
-import { EXPIRED, EXPLICIT, REPLACED, type RemovalCause, SIZE } from '../engine/causes.js'
+import { EXPIRED, EXPLICIT, REPLACED, type RemovalCause, SIZE } from '../engine/index.js'
 import type { Core } from './core.js'
 
 /** Counts since the cache was built. */
@@ -22,8 +22,7 @@ export interface CacheStats {
 }
 
 export function statsOf<K, V>({ engine, loads }: Core<K, V>): CacheStats {
-  const { hits, misses } = engine
-  const removals = engine.table.removals
+  const { hits, misses, removals } = engine
   return {
     hits,
     misses,

@@ -1,3 +1,6 @@
+// cezve/disk: files, downloads and folders that outlive the process and are shared between processes.
+// It may import the core, the codecs and the tiers' store interface.
+
 // The declarations name Node's types, which a project with `"types": []` would not load.
 /// <reference types="node" preserve="true" />
 

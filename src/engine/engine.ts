@@ -6,45 +6,49 @@ import { ignoreRejection, isObject } from '../common/values.js'
 import type { Bound } from './bounds/bound.js'
 import { CapacityBound } from './bounds/capacity-bound.js'
 import type { Eviction } from './bounds/eviction.js'
-import { MemoryBound, SLOT_WEIGHT } from './bounds/memory-bound.js'
+import { MemoryBound } from './bounds/memory-bound.js'
 import { CallbackGuard } from './callback-guard.js'
 import { EXPLICIT } from './causes.js'
+import { Door } from './door.js'
 import { EntryTable } from './entry-table.js'
 import type { KeyIndex } from './keys/key-index.js'
 import { Maintenance } from './maintenance.js'
-import type { Slots } from './storage/slots.js'
-import type { EngineSettings, EntryPredicate, ErrorReporter, Id, WriteOptions } from './types.js'
+import { AFTER_READ, type Slots } from './storage/slots.js'
+import type { EngineSettings, EntryPredicate, ErrorReporter, Id, Observers, WriteOptions } from './types.js'
 import { Writer } from './writer.js'
 
 /** The synchronous cache: reads, writes and removals. It knows nothing of loads. */
 export class Engine<K, V> {
-  readonly table: EntryTable<K, V>
-  readonly bound: Bound<K, V>
-  readonly guard = new CallbackGuard()
+  readonly door: Door<K, V>
   hits = 0
   misses = 0
+  private readonly table: EntryTable<K, V>
+  private readonly bound: Bound<K, V>
+  private readonly guard = new CallbackGuard()
   // What a hit needs, one step closer.
   private readonly slots: Slots<Id, V>
   private readonly index: KeyIndex
   private readonly eviction: Eviction
+  private readonly observers: Observers<K, V>
   private readonly keyBy: EngineSettings<K, V>['keyBy']
-
-  private readonly report: ErrorReporter<K>
   private readonly maintenance: Maintenance<K, V>
   private readonly writer: Writer<K, V>
 
-  constructor(settings: EngineSettings<K, V>, report: ErrorReporter<K>) {
+  constructor(
+    settings: EngineSettings<K, V>,
+    private readonly report: ErrorReporter<K>,
+  ) {
     const { clockResolution, maxMemory } = settings
     const clock =
       clockResolution === undefined
         ? new Clock(settings.clock)
         : new CoarseClock(settings.clock, clockResolution)
-    this.report = report
     this.keyBy = settings.keyBy
     this.table = new EntryTable(settings, clock, report)
     this.slots = this.table.slots
     this.index = this.table.index
     this.eviction = this.table.eviction
+    this.observers = this.table.observers
     this.maintenance = new Maintenance(this.table, clock, report)
     this.bound =
       maxMemory === undefined
@@ -52,6 +56,7 @@ export class Engine<K, V> {
         : new MemoryBound(this.table, this.maintenance, maxMemory)
     this.maintenance.afterResizeStep = (now) => this.bound.fit(now)
     this.writer = new Writer(this.table, this.bound, this.guard, settings)
+    this.door = new Door(this.table, this.bound)
   }
 
   get isClosed(): boolean {
@@ -69,12 +74,21 @@ export class Engine<K, V> {
       count === 0 || this.eviction.evictable === 0
         ? 0
         : this.slots.totalWeight - (this.table.invalidations?.clearedWeight ?? 0)
-    return Math.max(weight - count * this.slotWeight, 0)
+    return Math.max(weight - count * this.bound.slotWeight, 0)
   }
 
-  /** The part of each entry's weight that users do not see. */
-  get slotWeight(): number {
-    return this.bound instanceof MemoryBound ? SLOT_WEIGHT : 0
+  get limit(): number {
+    return this.bound.limit
+  }
+
+  /** How many values have left, by cause. */
+  get removals(): ArrayLike<number> {
+    return this.table.removals
+  }
+
+  /** Throws inside a callback that may not change the cache. */
+  checkChange(): void {
+    this.guard.checkChange()
   }
 
   idOf(key: K): Id {
@@ -82,6 +96,7 @@ export class Engine<K, V> {
   }
 
   get(id: Id): V | undefined {
+    this.observers.accesses?.onRead(id)
     const slot = this.index.find(id)
     if (slot === NO_SLOT) {
       this.misses++
@@ -89,8 +104,12 @@ export class Engine<K, V> {
     }
     if (this.table.mayHoldDead) return this.readIfLive(slot)
     this.hits++
-    this.eviction.onRead(slot)
-    return this.slots.valueAt(slot)
+    // `onRead` and `valueAt`, written out: V8 compiles this while the cache is cold, and does not inline
+    // what was rarely called by then.
+    const { cells, reads } = this.slots
+    if (this.eviction.isEager) this.eviction.onRead(slot)
+    else reads[slot] = AFTER_READ[reads[slot]]
+    return cells[2 * slot + 1] as V
   }
 
   peek(id: Id): V | undefined {
@@ -105,14 +124,6 @@ export class Engine<K, V> {
     return isKept ? this.slots.valueAt(slot) : undefined
   }
 
-  /** The slot of a live entry. It is good until the cache next changes. */
-  findLive(id: Id): Slot {
-    const table = this.table
-    const slot = this.index.find(id)
-    if (slot === NO_SLOT || !table.mayHoldDead) return slot
-    return table.causeOfDeath(slot, table.nowFor(slot)) === undefined ? slot : NO_SLOT
-  }
-
   /** Throws, and changes nothing, when the value or what a callback says about it is not acceptable. */
   put(id: Id, key: K, value: V, options: WriteOptions | undefined): void {
     this.endWrite(this.beginWrite(id, key, value, options))
@@ -122,8 +133,10 @@ export class Engine<K, V> {
   beginWrite(id: Id, key: K, value: V, options: WriteOptions | undefined): number {
     this.guard.checkChange()
     this.table.notifications?.checkWrite()
-    this.table.observer?.onKey(id)
-    return this.writer.write(id, key, value, options)
+    this.observers.changes?.onKey(id)
+    const now = this.writer.write(id, key, value, options)
+    this.observers.accesses?.onWrite(id)
+    return now
   }
 
   endWrite(now: number): void {
@@ -132,7 +145,7 @@ export class Engine<K, V> {
 
   remove(id: Id): V | undefined {
     this.guard.checkChange()
-    this.table.observer?.onKey(id)
+    this.observers.changes?.onKey(id)
     const slot = this.index.find(id)
     if (slot === NO_SLOT) return undefined
     const now = this.table.now()
@@ -145,13 +158,13 @@ export class Engine<K, V> {
 
   invalidateAll(): void {
     this.guard.checkChange()
-    this.table.observer?.onMany(undefined)
+    this.observers.changes?.onMany(undefined)
     this.maintenance.invalidateMany(undefined)
   }
 
   invalidateIf(predicate: EntryPredicate<K, V>): void {
     this.guard.checkChange()
-    this.table.observer?.onMany(predicate)
+    this.observers.changes?.onMany(predicate)
     this.maintenance.invalidateMany((slot) =>
       this.matches(predicate, this.table.keyAt(slot), this.slots.valueAt(slot)),
     )
@@ -159,7 +172,7 @@ export class Engine<K, V> {
 
   invalidateTag(tag: string): void {
     this.guard.checkChange()
-    this.table.observer?.onTag(tag)
+    this.observers.changes?.onTag(tag)
     const now = this.table.now()
     this.table.extras?.tags?.invalidate(tag, now)
     this.table.updateMayHoldDead()
@@ -178,12 +191,12 @@ export class Engine<K, V> {
     })
   }
 
-  /** The slots of the entries whose keys are there at the first step, each if it is live when its turn comes. */
-  *liveSlots(): Generator<Slot, undefined> {
+  /** The entries whose keys are there at the first step, each if it is live when its turn comes. */
+  *entries(): Generator<[K, V], undefined> {
     // Slots are reused and compacted, so walking them could meet a key twice.
     for (const id of this.slots.keys()) {
       const slot = this.findLive(id)
-      if (slot !== NO_SLOT) yield slot
+      if (slot !== NO_SLOT) yield [this.table.keyAt(slot), this.slots.valueAt(slot)]
     }
   }
 
@@ -207,6 +220,13 @@ export class Engine<K, V> {
     this.invalidateAll()
     this.maintenance.runAll()
     this.maintenance.stop()
+  }
+
+  private findLive(id: Id): Slot {
+    const table = this.table
+    const slot = this.index.find(id)
+    if (slot === NO_SLOT || !table.mayHoldDead) return slot
+    return table.causeOfDeath(slot, table.nowFor(slot)) === undefined ? slot : NO_SLOT
   }
 
   private readIfLive(slot: Slot): V | undefined {

@@ -9,7 +9,7 @@ import { Notifications } from './invalidation/notifications.js'
 import { KeyIndex } from './keys/key-index.js'
 import { Sizing } from './storage/sizing.js'
 import { Slots } from './storage/slots.js'
-import type { ChangeObserver, EngineSettings, ErrorReporter, Id } from './types.js'
+import type { EngineSettings, ErrorReporter, Id, Observers } from './types.js'
 
 /** The objects that every cache has, however empty it is. */
 export const BASE_BYTES = 6000
@@ -31,13 +31,15 @@ export class EntryTable<K, V> {
   /** Absent unless a sweep is under way. */
   invalidations: Invalidations | undefined = undefined
   extras: Extras<K, V> | undefined = undefined
-  observer: ChangeObserver<K, V> | undefined = undefined
-  private readonly clock: Clock
+  readonly observers: Observers<K, V> = { changes: undefined, accesses: undefined }
 
-  constructor(settings: EngineSettings<K, V>, clock: Clock, report: ErrorReporter<K>) {
+  constructor(
+    settings: EngineSettings<K, V>,
+    private readonly clock: Clock,
+    report: ErrorReporter<K>,
+  ) {
     const isMetered = settings.meter !== undefined
     const capacity = settings.maxMemory ?? settings.maxCapacity ?? Number.POSITIVE_INFINITY
-    this.clock = clock
     this.slots = new Slots(isMetered || settings.weigher !== undefined)
     this.index = new KeyIndex(this.slots, isMetered)
     this.eviction = this.slots.attach(
@@ -115,7 +117,7 @@ export class EntryTable<K, V> {
     const { policy } = this.eviction
     policy.onMiss?.(hash, 1)
     const slot = policy.evict(1)
-    this.observer?.onKey(slots.keyAt(slot))
+    this.observers.changes?.onKey(slots.keyAt(slot))
     this.removals[SIZE]++
     this.notifications?.push(this.keyAt(slot), slots.valueAt(slot), SIZE)
     index.remove(slot)
@@ -131,7 +133,7 @@ export class EntryTable<K, V> {
 
   /** Removes an entry that the policy has already let go of. */
   removeEvicted(slot: Slot, cause: Cause): void {
-    if (cause !== EXPLICIT) this.observer?.onKey(this.slots.keyAt(slot))
+    if (cause !== EXPLICIT) this.observers.changes?.onKey(this.slots.keyAt(slot))
     this.removals[cause]++
     this.notifications?.push(this.keyAt(slot), this.slots.valueAt(slot), cause)
     this.expiry?.wheel.cancel(slot)

@@ -15,14 +15,12 @@ export class Extras<K, V> {
   readonly refreshTimes: RefreshTimes | undefined
   tags: Tags | undefined = undefined
   pinned: PinnedBuffers | undefined = undefined
-  private readonly slots: Slots<unknown, unknown>
   private readonly meter: Meter | undefined
 
   constructor(
-    slots: Slots<unknown, unknown>,
+    private readonly slots: Slots<unknown, unknown>,
     { keyBy, meter, recordAge, refreshAfter }: EngineSettings<K, V>,
   ) {
-    this.slots = slots
     this.meter = meter
     this.originalKeys = keyBy && slots.attach(new CellColumn())
     this.writeTimes = recordAge || refreshAfter !== undefined ? slots.attach(new TimeColumn()) : undefined

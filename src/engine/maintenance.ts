@@ -27,16 +27,13 @@ const CLOCK_POLL_MS = 1000
 export class Maintenance<K, V> implements Sleeper {
   /** A step of resizing may allocate, which the bound has to answer for. */
   afterResizeStep: ((now: number) => void) | undefined = undefined
-  private readonly table: EntryTable<K, V>
-  private readonly clock: Clock
-  private readonly report: ErrorReporter<K>
   private timer: IdleTimer | undefined = undefined
 
-  constructor(table: EntryTable<K, V>, clock: Clock, report: ErrorReporter<K>) {
-    this.table = table
-    this.clock = clock
-    this.report = report
-  }
+  constructor(
+    private readonly table: EntryTable<K, V>,
+    private readonly clock: Clock,
+    private readonly report: ErrorReporter<K>,
+  ) {}
 
   /** Ends an operation that changed the cache. */
   afterChange(now: number): void {

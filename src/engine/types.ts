@@ -50,6 +50,8 @@ export interface WriteOptions {
   readonly age?: number | undefined
   /** For such a value: what is left of its lifetime. Nothing makes it last longer. */
   readonly remaining?: number | undefined
+  /** For such a value: what is left of its idle time, which its next read renews. */
+  readonly remainingIdle?: number | undefined
   /** For such a value: how popular its key was, from 0 to 15. */
   readonly popularity?: number | undefined
 }
@@ -89,6 +91,12 @@ export interface EngineSettings<K, V> {
   readonly keyBy?: (key: K) => Primitive
   readonly clockResolution?: number
   readonly clock?: () => number
+}
+
+export interface Observers<K, V> {
+  changes: ChangeObserver<K, V> | undefined
+  /** Hears of each read before it is made, and of each write after. */
+  accesses: { onRead(id: Id): void; onWrite(id: Id): void } | undefined
 }
 
 /** Hears of each change before it is made, even of one to a key that is absent. */

@@ -1,3 +1,6 @@
+// cezve/http: a caching `fetch`, and server middleware that caches and compresses responses.
+// It may import the core, the codecs, the tiers and the disk layer.
+
 // The declarations name Node's types, which a project with `"types": []` would not load.
 /// <reference types="node" preserve="true" />
 export type { HttpErrorContext } from './cache/options.js'

@@ -1,5 +1,5 @@
 import { wrongType } from '../common/errors.js'
-import type { Id } from '../engine/types.js'
+import type { Id } from '../engine/index.js'
 import { Attempt, type LoadContext } from './attempt.js'
 import type { LoadMode } from './load.js'
 import type { Loads } from './loads.js'

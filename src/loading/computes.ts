@@ -1,8 +1,6 @@
 import { wrongType } from '../common/errors.js'
-import { NO_SLOT } from '../common/slot.js'
 import { KeyQueues } from '../common/waiting/key-queues.js'
-import type { Engine } from '../engine/engine.js'
-import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/types.js'
+import type { Engine, EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
 import type { LoadContext } from './attempt.js'
 import { TRY_GET_WITH, uniteTags } from './load.js'
 import { Loads, type LoadTarget } from './loads.js'
@@ -55,12 +53,10 @@ export class Computes<K, V> implements LoadTarget<K, Computed<V>> {
       id,
       () => {
         if (options?.signal?.aborted) throw options.signal.reason
-        const { extras, slots } = this.engine.table
-        const slot = this.engine.findLive(id)
-        const old = slot === NO_SLOT ? undefined : slots.valueAt(slot)
+        const entry = this.engine.door.view(id)
+        const old = entry?.value
         // The new value is made from the old one, so what invalidates that must reach this too.
-        const oldTags = slot === NO_SLOT ? undefined : extras?.tags?.namesOf(slot)
-        const tags = uniteTags(oldTags, options?.tags)
+        const tags = uniteTags(entry?.tags, options?.tags)
         const loader = async (_key: K, context: LoadContext): Promise<Computed<V>> => ({
           old,
           op: checkOp(await compute(old, context)),

@@ -1,4 +1,4 @@
-import type { EntryPredicate, Id } from '../engine/types.js'
+import type { EntryPredicate, Id } from '../engine/index.js'
 
 /** Well below the size at which a `Map` throws, and far above what a healthy service has in flight. */
 const MOST_FLIGHTS = 2 ** 22

@@ -1,7 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks'
 import { describe, wrongType } from '../common/errors.js'
 import { ignoreRejection } from '../common/values.js'
-import type { EntryPredicate, Id } from '../engine/types.js'
+import type { EntryPredicate, Id } from '../engine/index.js'
 import type { Attempt, Loader } from './attempt.js'
 import type { Flight } from './flights.js'
 import type { CheckedLoadOptions } from './options.js'

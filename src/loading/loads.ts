@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import { setLongTimeout } from '../common/timers.js'
 import { isThenable } from '../common/values.js'
 import { watchAbort } from '../common/waiting/abort-watch.js'
-import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/types.js'
+import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
 import { Attempt, type LoadContext, type Loader, type SyncLoader } from './attempt.js'
 import { Flights } from './flights.js'
 import {

@@ -1,6 +1,6 @@
 import { type Duration, parseDuration } from '../common/duration.js'
 import { checkOptions, wrongNumber, wrongType } from '../common/errors.js'
-import type { WriteOptions } from '../engine/types.js'
+import type { WriteOptions } from '../engine/index.js'
 
 /** Options for one write. */
 export interface InsertOptions {

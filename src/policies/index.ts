@@ -1,3 +1,5 @@
+// cezve/policies: the other eviction policies, the interface for writing one, and the recorder of traces to
+// choose one by. It may import the core; the policies themselves are in policy/.
 export type { Slot } from '../common/slot.js'
 export { arc } from '../policy/classic/arc.js'
 export { car } from '../policy/classic/car.js'

@@ -4,8 +4,7 @@ import { gzipSync } from 'node:zlib'
 import { Cache, coreOf } from '../cache/cache.js'
 import type { Core } from '../cache/core.js'
 import { checkOptions, wrongNumber, wrongType } from '../common/errors.js'
-import { NO_SLOT } from '../common/slot.js'
-import type { Id } from '../engine/types.js'
+import type { Id } from '../engine/index.js'
 
 /** A trace that is being written. */
 export interface TraceRecording extends Disposable {
@@ -26,7 +25,7 @@ class Batch {
   readonly weights = new Map<string, number | undefined>()
 }
 
-/** Shadows two methods on one cache's engine, through which every kind of read and write goes. */
+/** Observes one cache's reads and writes. */
 class Recorder<K, V> implements TraceRecording {
   accesses = 0
   isRecording = true
@@ -48,18 +47,10 @@ class Recorder<K, V> implements TraceRecording {
     private readonly maxAccesses: number,
   ) {
     const { engine, settings } = core
-    const { get, put } = engine
     this.file = openSync(path, 'wx')
     this.isWeighted = (settings.weigher ?? settings.maxMemory) !== undefined
     process.once('exit', this.finishAtExit)
-    engine.get = (id) => {
-      this.onRead(id)
-      return get.call(engine, id)
-    }
-    engine.put = (id, key, value, options) => {
-      put.call(engine, id, key, value, options)
-      if (this.isWeighted && this.isRecording) this.onWrite(id)
-    }
+    engine.door.observers.accesses = this
   }
 
   close(): void {
@@ -71,7 +62,7 @@ class Recorder<K, V> implements TraceRecording {
     this.close()
   }
 
-  private onRead(id: Id): void {
+  onRead(id: Id): void {
     const key = this.hashOf(id)
     const { keys, weights } = this.batch
     keys.push(key)
@@ -87,7 +78,8 @@ class Recorder<K, V> implements TraceRecording {
     }
   }
 
-  private onWrite(id: Id): void {
+  onWrite(id: Id): void {
+    if (!this.isWeighted) return
     const key = this.hashOf(id)
     const weight = this.weightOf(id)
     for (const { weights } of [this.waiting, this.batch]) {
@@ -96,9 +88,7 @@ class Recorder<K, V> implements TraceRecording {
   }
 
   private weightOf(id: Id): number | undefined {
-    const engine = this.core.engine
-    const slot = engine.table.index.find(id)
-    return slot === NO_SLOT ? undefined : engine.table.slots.weightOf(slot) - engine.slotWeight
+    return this.core.engine.door.view(id)?.weight
   }
 
   /** The salt is never written, so nobody can test a guessed key against a trace. */
@@ -132,9 +122,7 @@ class Recorder<K, V> implements TraceRecording {
   private finish(): void {
     if (!this.isRecording) return
     this.isRecording = false
-    // In the reverse order of their adding, which gives the engine its former shape back.
-    Reflect.deleteProperty(this.core.engine, 'put')
-    Reflect.deleteProperty(this.core.engine, 'get')
+    this.core.engine.door.observers.accesses = undefined
     process.off('exit', this.finishAtExit)
     this.write(this.waiting)
     this.write(this.batch)
@@ -175,7 +163,7 @@ export function recordTrace<K, V>(
     throw wrongNumber('maxAccesses', maxAccesses, 'a whole number, 1 or more')
   }
   const core = coreOf(cache)
-  if (Object.hasOwn(core.engine, 'get'))
+  if (core.engine.door.observers.accesses !== undefined)
     throw new Error('This cache is being recorded already; close that recording first')
   return new Recorder(core, path, maxAccesses)
 }

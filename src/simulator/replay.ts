@@ -1,5 +1,4 @@
 import { Cache, coreOf } from '../cache/cache.js'
-import { GuardedPolicy } from '../policy/guarded-policy.js'
 import { loadPolicy, OPTIMAL } from './catalogue.js'
 import { optimalHits } from './optimal.js'
 import type { Trace } from './trace.js'
@@ -43,10 +42,9 @@ export async function replay({ trace, policy, capacity, nextUses }: Run): Promis
       hitWeight += weight
     }
   }
-  const state = coreOf(cache).engine.table.eviction.policy
+  const fault = coreOf(cache).engine.door.policyFault
   // The figures would be those of the cache's fallback.
-  if (state instanceof GuardedPolicy && state.fault !== undefined)
-    throw new Error(`${policy} failed: ${state.fault}`)
+  if (fault !== undefined) throw new Error(`${policy} failed: ${fault}`)
   const result = { policy, capacity, hitRatio: cache.stats().hitRatio }
   return weights === undefined
     ? result

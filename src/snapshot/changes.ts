@@ -1,5 +1,4 @@
-import type { Engine } from '../engine/engine.js'
-import type { ChangeObserver, EntryPredicate, Id, WriteOptions } from '../engine/types.js'
+import type { ChangeObserver, Engine, EntryPredicate, Id, WriteOptions } from '../engine/index.js'
 
 // Past either limit, all that is left of the snapshot counts as out of date: a miss is safe, an old value is not.
 const MOST_NAMES = 2 ** 18
@@ -22,14 +21,14 @@ export class Changes<K, V> implements ChangeObserver<K, V> {
   private restoredId: Id = undefined
 
   constructor(private readonly engine: Engine<K, V>) {
-    if (engine.table.observer !== undefined) {
+    if (engine.door.observers.changes !== undefined) {
       throw new Error('A snapshot is being read into this cache already; wait for it to end')
     }
-    engine.table.observer = this
-    const { entryCount, table } = engine
-    this.hasUnlisted = entryCount > 0 && table.slots.count > MOST_LISTED_AT_START
+    engine.door.observers.changes = this
+    const { door, entryCount } = engine
+    this.hasUnlisted = entryCount > 0 && door.footprint().entries > MOST_LISTED_AT_START
     if (entryCount === 0 || this.hasUnlisted) return
-    for (const slot of engine.liveSlots()) this.ids.add(table.slots.keyAt(slot))
+    for (const [key] of engine.entries()) this.ids.add(engine.idOf(key))
   }
 
   onKey(id: Id): void {
@@ -66,7 +65,7 @@ export class Changes<K, V> implements ChangeObserver<K, V> {
   }
 
   close(): void {
-    this.engine.table.observer = undefined
+    this.engine.door.observers.changes = undefined
   }
 
   private remember<Name>(names: Set<Name>, name: Name): void {

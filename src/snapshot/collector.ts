@@ -2,10 +2,8 @@ import { isUint8Array } from 'node:util/types'
 import type { Core } from '../cache/core.js'
 import type { Codec } from '../codecs/codec.js'
 import { wrongNumber, wrongType } from '../common/errors.js'
-import { NO_SLOT, type Slot } from '../common/slot.js'
 import { isObject } from '../common/values.js'
-import type { EntryTable } from '../engine/entry-table.js'
-import type { SlotWalk } from '../engine/storage/slot-walk.js'
+import type { EntryView, EntryWalk } from '../engine/index.js'
 import { Estimate } from '../memory/estimator.js'
 import { MAX_FREQUENCY } from '../policy/tiny-lfu/sketch.js'
 import type { Failures } from './failures.js'
@@ -21,43 +19,36 @@ const NEVER = Number.POSITIVE_INFINITY
 /** Turns a cache's live entries into encoded pages. */
 export class Collector<K, V> {
   written = 0
-  private readonly table: EntryTable<K, V>
 
   constructor(
     private readonly core: Core<K, V>,
-    private readonly walk: SlotWalk,
+    private readonly walk: EntryWalk<K, V>,
     private readonly options: SnapshotOptions<K, V>,
     private readonly failures: Failures<K>,
-  ) {
-    this.table = core.engine.table
-  }
+  ) {}
 
   /** The bodies of the next frames: one as a rule, and none where the slots are free. */
   next(): Uint8Array[][] {
-    const { table, walk } = this
     const time = Date.now()
-    const now = table.now()
     const keys: K[] = []
     const rows: Row[] = []
     const size = new PageSize()
-    for (let steps = 0; steps < SLOTS_PER_PAGE && !size.isFull && !walk.isDone; steps++) {
-      const slot = walk.step()
-      if (slot === NO_SLOT || (table.mayHoldDead && table.causeOfDeath(slot, now) !== undefined)) continue
-      const key = table.keyAt(slot)
+    for (const entry of this.walk.next(SLOTS_PER_PAGE)) {
+      const { key } = entry
       try {
-        const row = this.rowOf(slot, key, now)
+        const row = this.rowOf(entry)
         size.add(row)
         rows.push(row)
         keys.push(key)
       } catch (error) {
         this.failures.add(error, key)
       }
+      if (size.isFull) break
     }
     return rows.length === 0 ? [] : this.encode(time, rows, keys)
   }
 
-  private rowOf(slot: Slot, key: K, now: number): Row {
-    const { eviction, expiry, extras, slots } = this.table
+  private rowOf({ key, value, tags, popularity, remaining, remainingAtMost, age = 0 }: EntryView<K, V>): Row {
     if (isObject(key) && this.core.settings.keyBy === undefined) {
       throw wrongType(
         'a key in a snapshot',
@@ -65,21 +56,14 @@ export class Collector<K, V> {
         'a primitive, unless the cache has keyBy: no copy would equal it',
       )
     }
-    const limit = expiry === undefined ? NEVER : expiry.limitOf(slot)
-    const deadline = expiry === undefined ? NEVER : expiry.deadlineOf(slot)
-    const writeTime = extras?.writeTimes?.times[slot] ?? (expiry?.isUniform ? expiry.writeTimeOf(slot) : now)
-    const uses = (eviction.policy.popularityOf?.(slots.hashOf(slot)) ?? 0) + slots.peekReads(slot)
-    // The codecs come last: they are users' code, and could change the slot.
-    const tags = extras?.tags?.namesOf(slot)
-    const value = slots.valueAt(slot)
     return {
       key: encodeWith(this.options.keyCodec, key),
       value: encodeWith(this.options.codec, value),
       tags,
-      popularity: Math.min(uses, MAX_FREQUENCY),
-      remaining: limit - now,
-      remainingIdle: deadline < limit ? deadline - now : NEVER,
-      age: Math.max(now - writeTime, 0),
+      popularity: Math.min(popularity, MAX_FREQUENCY),
+      remaining: remainingAtMost,
+      remainingIdle: remaining < remainingAtMost ? remaining : NEVER,
+      age,
     }
   }
 

@@ -2,7 +2,7 @@ import { Cache, coreOf } from '../cache/cache.js'
 import type { Core } from '../cache/core.js'
 import { type Codec, checkCodec } from '../codecs/codec.js'
 import { checkFunction, checkOptions, wrongType } from '../common/errors.js'
-import type { ErrorContext } from '../engine/types.js'
+import type { ErrorContext } from '../engine/index.js'
 
 /** Options for writing or reading a snapshot. Both need the same codecs. */
 export interface SnapshotOptions<K, V> {

@@ -11,8 +11,10 @@ import { decodePage } from './format/page.js'
 import { checkArguments, type SnapshotOptions } from './options.js'
 import { Restorer } from './restorer.js'
 import type { SnapshotRead } from './results.js'
-import { makeRoom, releaseRoom } from './room.js'
 import { checkReadable } from './streams.js'
+
+/** The header's count may be false, or mostly of expired entries, so restored ones have to vouch for it. */
+const MOST_SLOTS_PER_RESTORED = 16
 
 /**
  * Reads a snapshot into a cache, a few milliseconds at a time, and closes the stream. The time since it was
@@ -56,8 +58,10 @@ async function read<K, V>(
       entriesToCome -= page.rows.length
       await nextTurn()
       if (hasRoom) continue
-      hasRoom = await makeRoom(core, restorer.restored, entriesToCome)
-      if (hasRoom) await nextTurn()
+      // One early growth spares the later ones, which would each copy all entries and stall the event loop.
+      hasRoom = await inTurns(
+        core.engine.door.makeRoom(entriesToCome, restorer.restored * MOST_SLOTS_PER_RESTORED),
+      )
     }
     await frames.end()
     const { restored, expired, superseded } = restorer
@@ -67,7 +71,15 @@ async function read<K, V>(
     throw error
   } finally {
     changes.close()
-    if (restorer !== undefined) releaseRoom(core)
+    if (restorer !== undefined) core.engine.door.releaseRoom()
     failures.warn('restored')
+  }
+}
+
+/** Takes one step in each turn of the event loop. */
+async function inTurns<Result>(steps: Generator<void, Result>): Promise<Result> {
+  for (let step = steps.next(); ; step = steps.next()) {
+    if (step.done) return step.value
+    await nextTurn()
   }
 }

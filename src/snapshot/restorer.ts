@@ -1,7 +1,5 @@
 import type { Core } from '../cache/core.js'
-import { NO_SLOT } from '../common/slot.js'
-import { EXPLICIT } from '../engine/causes.js'
-import type { Id } from '../engine/types.js'
+import type { Id } from '../engine/index.js'
 import type { Changes } from './changes.js'
 import type { Failures } from './failures.js'
 import type { Header } from './format/header.js'
@@ -64,37 +62,23 @@ export class Restorer<K, V> {
       this.superseded++
       return
     }
-    // Setting the idle time would call a read hook, so there it becomes a limit.
-    const hasReadHook = settings.expireAfter?.read !== undefined
-    if (hasReadHook) remaining = Math.min(remaining, idle)
+    // A read hook may have set the deadline, and nothing tells how it would move it, so there it is a limit.
+    if (settings.expireAfter?.read !== undefined) remaining = Math.min(remaining, idle)
     const now = this.changes.beginWrite(id, key, value, {
       timeToLive: this.timeToLive,
       tags,
       age,
       remaining: remaining === NEVER ? undefined : remaining,
+      remainingIdle: settings.timeToIdle === undefined ? undefined : idle,
       popularity,
     })
     this.restored++
-    if (!hasReadHook && idle !== NEVER) this.setIdleTime(id, key, now + idle)
     engine.endWrite(now)
   }
 
   /** An expired entry that has not been freed yet is newer too. */
   private hasNewer(id: Id): boolean {
     const { engine, loads } = this.core
-    const { table } = engine
-    if (loads.flights.ownerOf(id) !== undefined) return true
-    const slot = table.index.find(id)
-    return slot !== NO_SLOT && table.causeOfDeath(slot, table.now()) !== EXPLICIT
-  }
-
-  /** A write starts the idle time afresh, so this dates the entry's last read back. */
-  private setIdleTime(id: Id, key: K, deadline: number): void {
-    const { expiry, index } = this.core.engine.table
-    const timeToIdle = this.core.settings.timeToIdle ?? NEVER
-    const slot = timeToIdle === NEVER ? NO_SLOT : index.find(id)
-    if (slot !== NO_SLOT && expiry !== undefined && deadline < expiry.deadlineOf(slot)) {
-      expiry.onRead(slot, key, deadline - timeToIdle)
-    }
+    return loads.flights.ownerOf(id) !== undefined || engine.door.holds(id)
   }
 }

@@ -3,7 +3,6 @@ import { pipeline } from 'node:stream/promises'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Cache } from '../cache/cache.js'
 import type { Core } from '../cache/core.js'
-import { SlotWalk } from '../engine/storage/slot-walk.js'
 import { Collector } from './collector.js'
 import { Failures } from './failures.js'
 import { END, ENTRIES, FrameWriter, HEADER } from './format/frames.js'
@@ -49,7 +48,7 @@ async function write<K, V>(
   })
   const failures = new Failures(onError, core.settings.name)
   const frames = new FrameWriter()
-  const walk = new SlotWalk(core.engine.table.slots)
+  const walk = core.engine.door.walk()
   const collector = new Collector(core, walk, options, failures)
 
   async function* chunks(): AsyncGenerator<Buffer> {

@@ -1,3 +1,6 @@
+// cezve/threads: one cache in shared memory for all worker threads, and loaders that run on a pool.
+// It may import the core and the codecs.
+
 // The declarations name Node's types, which a project with `"types": []` would not load.
 /// <reference types="node" preserve="true" />
 export type { Codec } from '../codecs/codec.js'

@@ -1,6 +1,6 @@
 import type { MemoryStats } from '../cache/memory-stats.js'
 import type { CacheStats } from '../cache/stats.js'
-import { EXPIRED, EXPLICIT, REPLACED, SIZE } from '../engine/causes.js'
+import { EXPIRED, EXPLICIT, REPLACED, SIZE } from '../engine/index.js'
 import { ENTRY_COUNT, PAYLOAD_BYTES } from './memory/layout.js'
 import { LEASES } from './memory/queues.js'
 import type { Store } from './store.js'

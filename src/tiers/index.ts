@@ -1,3 +1,6 @@
+// cezve/tiers: a local cache in front of stores such as Redis or a disk, and the codecs for their values.
+// It may import the core and the codecs.
+
 // The declarations name Node's types, which a project with `"types": []` would not load.
 /// <reference types="node" preserve="true" />
 export { bytesCodec } from '../codecs/bytes.js'

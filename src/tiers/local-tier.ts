@@ -1,6 +1,6 @@
 import type { Settings } from '../cache/settings.js'
-import { Engine } from '../engine/engine.js'
-import type { EntryPredicate, ErrorReporter, Id } from '../engine/types.js'
+import type { EntryPredicate, ErrorReporter, Id } from '../engine/index.js'
+import { Engine } from '../engine/index.js'
 import { type Flight, Flights } from '../loading/flights.js'
 import { Loads, type LoadTarget } from '../loading/loads.js'
 import type { Removal } from './backlog.js'

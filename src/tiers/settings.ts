@@ -1,7 +1,7 @@
 import type { ErrorHandler } from '../cache/report.js'
 import type { Settings } from '../cache/settings.js'
 import type { Codec } from '../codecs/codec.js'
-import type { ErrorContext, ErrorReporter } from '../engine/types.js'
+import type { ErrorContext, ErrorReporter } from '../engine/index.js'
 import type { Compression } from './compression.js'
 import type { Store } from './store.js'
 

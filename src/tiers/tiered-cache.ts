@@ -128,7 +128,7 @@ export class TieredCache<V> implements AsyncDisposable {
   policy(): CacheSettings {
     const { local, timeToLive } = this.#settings
     return {
-      ...settingsOf(local, this.#local.engine.bound.limit),
+      ...settingsOf(local, this.#local.engine.limit),
       timeToLive: Number.isFinite(timeToLive) ? timeToLive : undefined,
     }
   }

@@ -1,4 +1,4 @@
-import type { WriteOptions } from '../engine/types.js'
+import type { WriteOptions } from '../engine/index.js'
 import type { Removal } from './backlog.js'
 import { type Envelopes, NO_TAGS } from './envelope.js'
 import type { LocalTier } from './local-tier.js'

@@ -49,7 +49,7 @@ test('keys of every type compare as in a Map', () => {
   expect(cache.isEmpty()).toBe(true)
 })
 
-test('strings that share most of their characters stay apart, through every change of hash', () => {
+test('strings that share most of their characters stay apart', () => {
   const key = fc
     .tuple(
       fc.constantFrom(13, 36, 199, 200, 300),
@@ -150,18 +150,12 @@ test.each([
   expect(JSON.parse(execFileSync(process.execPath, [...flags, '-e', program]))).toEqual(expected)
 })
 
-test('long keys stay right as the shortcut for reused ones comes and goes', () => {
-  // Time that stands still makes every key look reused.
-  vi.useFakeTimers()
-  onTestFinished(() => vi.useRealTimers())
+test('longer keys stay right when their slots are freed, reused and moved', () => {
   const cache = Cache.builder().build()
-  const keys = range(2000).map((id) => `a key that is longer: ${id}`)
-  const indexBytes = () => cache.memoryStats().structures.index
+  const keys = range(2000).map((id) => `a key, ${id}, that is longer`)
   const readAll = (some) => some.map((key) => cache.get(key))
   for (const key of keys) cache.insert(key, key)
-  const bare = indexBytes()
-  for (const _ of range(15)) readAll(keys)
-  expect(indexBytes()).toBeGreaterThan(bare * 2)
+  for (const _ of range(3)) expect(readAll(keys)).toEqual(keys)
 
   const [kept, removed] = [keys.slice(-100), keys.slice(0, -100)]
   for (const key of removed) cache.invalidate(key)
@@ -169,8 +163,90 @@ test('long keys stay right as the shortcut for reused ones comes and goes', () =
   cache.runPendingTasks()
   validate(cache)
   expect(readAll(kept)).toEqual(kept)
-  const withShortcut = indexBytes()
   expect(readAll(removed).filter(Boolean)).toEqual([])
-  expect(indexBytes()).toBeLessThan(withShortcut)
-  expect(readAll(kept)).toEqual(kept)
+})
+
+test('a cache with no lifetime never reads the clock', () => {
+  const cache = Cache.builder().maxCapacity(1000).build()
+  const keys = range(1000).map((id) => `a key that is longer: ${id}`)
+  const now = vi.spyOn(performance, 'now')
+  onTestFinished(() => now.mockRestore())
+  for (const _ of range(30)) for (const key of keys) cache.get(key) ?? cache.insert(key, 1)
+  expect(now).not.toHaveBeenCalled()
+})
+
+/** A cache whose policy notes each entry's hash as it comes. */
+function cacheWithHashes() {
+  const hashes = new Map()
+  let changed
+  const create = (entries) => {
+    changed = () => [...hashes].filter(([slot, hash]) => entries.hashOf(slot) !== hash)
+    return { onInsert: (slot) => hashes.set(slot, entries.hashOf(slot)), onRemove() {}, evict() {} }
+  }
+  const cache = Cache.builder().evictionPolicy({ name: 'hashes', create }).build()
+  return { cache, hashes, changed }
+}
+
+/** How many places of the index `use` reads. */
+function probesOf(cache, use) {
+  const { table } = coreOf(cache).engine.table.index
+  const { places } = table
+  let probes = 0
+  const get = (_, at) => {
+    probes++
+    return places[at]
+  }
+  table.places = new Proxy({}, { get, set: (_, at, place) => Reflect.set(places, at, place) })
+  use()
+  table.places = places
+  return probes
+}
+
+test('families of keys of one length, in any mix and order, keep their hashes and need few probes', () => {
+  const family = fc.record({
+    filler: fc.constantFrom('-', 'x', 'é', '\ud800'),
+    idAt: fc.nat(300),
+    secondIdAt: fc.nat(300),
+    count: fc.constantFrom(4, 60, 700),
+  })
+  const keysOf = (length, { filler, idAt, secondIdAt, count }) =>
+    range(count).map((id) => {
+      const characters = Array(length).fill(filler)
+      characters.splice(idAt % (length - 2), 2, ...String(id % 100).padStart(2, '0'))
+      characters[secondIdAt % length] = String.fromCharCode(
+        characters[secondIdAt % length].charCodeAt(0) + id,
+      )
+      return characters.join('')
+    })
+  const families = fc.array(family, { minLength: 2, maxLength: 5 })
+  fc.assert(
+    fc.property(fc.constantFrom(9, 12, 13, 22, 36, 130, 300), families, (length, families) => {
+      const { cache, hashes, changed } = cacheWithHashes()
+      for (const family of families) {
+        for (const key of keysOf(length, family)) cache.insert(key, key)
+        const keys = [...cache.keys()]
+        const readTwice = () =>
+          expect([...keys, ...keys].map((key) => cache.get(key))).toEqual([...keys, ...keys])
+        expect(probesOf(cache, readTwice)).toBeLessThan(keys.length * 2 * 2 + 20)
+        const rewrite = () => keys.filter((key) => cache.remove(key) && cache.insert(key, key))
+        expect(probesOf(cache, rewrite)).toBeLessThan(keys.length * 12 + 50)
+      }
+      expect(changed()).toEqual([])
+      expect(new Set(hashes.values()).size).toBeGreaterThanOrEqual(cache.entryCount() - 2)
+    }),
+    { seed: 1, numRuns: 40 },
+  )
+})
+
+test.each([
+  ['at the end', (id) => `catalog:product:${100_000 + id}`],
+  ['before a constant ending', (id) => `account/${100_000 + id}/profile`],
+  ['in two places', (id) => `/shops/${100 + (id % 50)}/products/${100 + Math.floor(id / 50)}/reviews`],
+])('most hits on longer keys with their id %s soon need no hash', (_, keyOf) => {
+  const cache = Cache.builder().build()
+  const keys = range(2000).map(keyOf)
+  const readAll = () => keys.map((key) => cache.get(key))
+  for (const key of keys) cache.insert(key, 1)
+  for (const _ of range(10)) readAll()
+  expect(probesOf(cache, readAll)).toBeLessThan(keys.length / 2)
 })

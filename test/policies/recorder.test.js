@@ -34,6 +34,17 @@ test('records every kind of read, with hashed keys, and nothing else', async () 
   expect(recording).toMatchObject({ accesses: 7, isRecording: false })
 })
 
+test('a miss gets the weight of the value that is inserted or computed for it', async () => {
+  const { cache } = setUp((builder) => builder.weigher((_key, value) => value.length))
+  const path = scratchPath('trace.txt')
+  const recording = recordTrace(cache, path)
+  if (cache.get('a') === undefined) cache.insert('a', 'three')
+  cache.entry('b').orInsert('to')
+  if (cache.get('c') === undefined) await cache.entry('c').andUpsertWith(() => 'four')
+  recording.close()
+  expect(rowsOf(path).map(([, weight]) => weight)).toEqual(['5', '2', '4'])
+})
+
 test('a miss gets the weight that its load turned out to have', async () => {
   const { cache } = setUp((builder) => builder.weigher((_key, value) => value.length))
   const path = scratchPath('trace.txt')

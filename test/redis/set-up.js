@@ -8,13 +8,11 @@ import { hasRedis } from './server.js'
 /** So long that no busy machine reaches them. Tests of a deadline set their own. */
 export const PATIENT = { timeout: '1m', lease: '1m', heartbeat: '1m' }
 
-/** Defines a file's tests where Redis is installed. Elsewhere it says so, and fails only if Redis is required. */
+/** Defines a file's tests where Redis is installed. Elsewhere they are skipped, or fail if Redis is required. */
 export function withRedis(defineTests) {
   if (hasRedis) return defineTests()
-  test('redis-server is not installed, and not required', () => {
-    console.warn('redis-server is not installed, so these Redis tests did not run')
-    expect(process.env.CEZVE_REQUIRE_REDIS, 'CEZVE_REQUIRE_REDIS asks for redis-server').not.toBe('1')
-  })
+  if (process.env.CEZVE_REQUIRE_REDIS === '1') throw new Error('CEZVE_REQUIRE_REDIS asks for redis-server')
+  test('the tests on a Redis server', ({ skip }) => skip('redis-server is not installed'))
 }
 
 export function eventually(read) {

@@ -8,14 +8,20 @@ const EVICTIONS_PER_DELIVERY = 512
 
 /** Keeps a cache within its bound at all times, by making room before each write. */
 export abstract class Bound<K, V> {
+  /** The part of each entry's weight that users do not see. */
+  readonly slotWeight: number = 0
+
   constructor(
     protected readonly table: EntryTable<K, V>,
-    protected readonly maintenance: Maintenance<K, V>,
+    readonly maintenance: Maintenance<K, V>,
     public limit: number,
   ) {}
 
   /** Whether an entry would fit in the cache if it were alone there. */
   abstract canHold(weight: number): boolean
+
+  /** How many entries the cache will hold when it is full, going by those so far. */
+  abstract entriesThatFit(): number
 
   /** Evicts until a new entry fits, and sees to a free slot. Tells whether that could be done. */
   abstract makeRoom(weight: number, now: number): boolean

@@ -29,12 +29,12 @@ export class CapacityBound<K, V> extends Bound<K, V> {
   }
 
   makeRoom(weight: number, now: number): boolean {
-    const slots = this.table.slots
+    const { sizing, slots } = this.table
     while (this.isOver(weight) && weight > 0 && this.relieve(weight, now));
-    if (this.table.sizing.isNearlyFull) this.prepareGrowth(weight)
+    if (sizing.isNearlyFull && this.entriesThatFit() > slots.capacity) sizing.prepareFor(this.nextCapacity())
     if (slots.count < slots.capacity) return true
     if (slots.capacity === MOST_ENTRIES) return this.relieve(weight, now)
-    this.grow(weight)
+    this.grow()
     return true
   }
 
@@ -46,27 +46,21 @@ export class CapacityBound<K, V> extends Bound<K, V> {
     this.table.eviction.policy.setCapacity?.(this.limit)
   }
 
-  /** How many entries the cache will hold when it is full, going by those so far. */
-  private entriesExpected(weight: number): number {
+  entriesThatFit(): number {
     const { count, totalWeight } = this.table.slots
-    return this.isWeighted ? this.limit / ((totalWeight + weight) / (count + 1)) : this.limit
+    return Math.min(this.isWeighted ? this.limit / (totalWeight / count) || 0 : this.limit, MOST_ENTRIES)
   }
 
-  private nextCapacity(weight: number): number {
-    return this.table.sizing.nextCapacity(
-      this.entriesExpected(weight) * (this.isWeighted ? WEIGHT_MARGIN : 1),
-    )
+  /** Before the first entry, nothing tells what entries weigh. */
+  private nextCapacity(): number {
+    const { sizing, slots } = this.table
+    if (this.isWeighted && slots.count === 0) return sizing.nextCapacity(Number.POSITIVE_INFINITY)
+    return sizing.nextCapacity(this.entriesThatFit() * (this.isWeighted ? WEIGHT_MARGIN : 1))
   }
 
-  private prepareGrowth(weight: number): void {
+  private grow(): void {
     const { slots, sizing } = this.table
-    if (this.entriesExpected(weight) > slots.capacity && slots.capacity < MOST_ENTRIES)
-      sizing.prepareFor(this.nextCapacity(weight))
-  }
-
-  private grow(weight: number): void {
-    const { slots, sizing } = this.table
-    sizing.resize(sizing.prepared > slots.capacity ? sizing.prepared : this.nextCapacity(weight))
+    sizing.resize(sizing.prepared > slots.capacity ? sizing.prepared : this.nextCapacity())
     if (this.isWeighted && !this.hasWarned) this.warnOfOverhead()
   }
 

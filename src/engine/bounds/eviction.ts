@@ -19,14 +19,15 @@ export class Eviction implements PolicyEntries, SlotColumn {
   readonly isEager: boolean
   /** How many entries the policy holds. */
   evictable = 0
-  private readonly slots: Slots<unknown, unknown>
-  private readonly index: HashTable
-  private readonly queues: WeightedQueues[] = []
+  readonly queues: WeightedQueues[] = []
   private length = 0
 
-  constructor(slots: Slots<unknown, unknown>, index: HashTable, policy: EvictionPolicy, capacity: number) {
-    this.slots = slots
-    this.index = index
+  constructor(
+    private readonly slots: Slots<unknown, unknown>,
+    private readonly index: HashTable,
+    policy: EvictionPolicy,
+    capacity: number,
+  ) {
     this.policy = isBuiltIn(policy) ? policy.create(this) : new GuardedPolicy(policy, this)
     this.policy.setCapacity?.(capacity)
     this.isEager = this.policy.onRead !== undefined
@@ -38,10 +39,6 @@ export class Eviction implements PolicyEntries, SlotColumn {
 
   get byteLength(): number {
     return this.policy.byteLength ?? 0
-  }
-
-  get queueBytes(): number {
-    return this.queues.reduce((sum, queues) => sum + queues.byteLength, 0)
   }
 
   hashOf(slot: Slot): number {

@@ -20,6 +20,7 @@ const CAPACITY_DRIFT = 1 / 64
  * them, and shrink when larger values have left many of them idle.
  */
 export class MemoryBound<K, V> extends Bound<K, V> {
+  override readonly slotWeight = SLOT_WEIGHT
   private structureBytes = 0
   private slotBytes = 0
   private countedLayout = -1
@@ -35,6 +36,13 @@ export class MemoryBound<K, V> extends Bound<K, V> {
       weight + BASE_BYTES + Math.max(policyBytes / 4, Math.min(policyBytes, 2 ** 14)) + FEWEST_SLOTS * 128 <=
       this.limit
     )
+  }
+
+  entriesThatFit(): number {
+    const { slots, structureBytes } = this.table
+    const entryBytes = (this.usedBytes() - this.structureBytes) / slots.count
+    // The index and the sketch grow in powers of two, which can add a quarter to what a slot costs now.
+    return Math.min(this.limit / (entryBytes + (1.25 * structureBytes) / slots.capacity), MOST_ENTRIES)
   }
 
   makeRoom(weight: number, now: number): boolean {

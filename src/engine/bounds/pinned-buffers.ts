@@ -20,12 +20,13 @@ interface Pin {
 export class PinnedBuffers {
   bufferBytes = 0
   bookkeepingBytes = 0
-  private readonly meter: Meter
   private readonly pins = new LargeMap<ArrayBufferLike, Pin>()
   private readonly held: CellColumn<Pin | Pin[]>
 
-  constructor(slots: Slots<unknown, unknown>, meter: Meter) {
-    this.meter = meter
+  constructor(
+    slots: Slots<unknown, unknown>,
+    private readonly meter: Meter,
+  ) {
     this.held = slots.attach(new CellColumn())
   }
 

@@ -8,13 +8,14 @@ export const MOST_QUEUES = 256
 
 /** The queues that policies order their entries in: linked lists that know their members and weights. */
 export class WeightedQueues implements Queues, SlotColumn {
-  private readonly slots: Slots<unknown, unknown>
   private readonly lists: LinkedLists
   private readonly weights: Float64Array
   private membership = new Uint8Array(0)
 
-  constructor(slots: Slots<unknown, unknown>, count: number) {
-    this.slots = slots
+  constructor(
+    private readonly slots: Slots<unknown, unknown>,
+    count: number,
+  ) {
     this.lists = new LinkedLists(count)
     this.weights = new Float64Array(count)
   }

@@ -20,10 +20,8 @@ export class Expiry<K, V> {
   /** How long an expired entry is kept for `staleIfError`. */
   readonly grace: number
   /** Whether every deadline so far is the cache's time to live after its write. */
-  isUniform: boolean
+  private isUniform: boolean
   private readonly jitter: number
-  private readonly slots: Slots<unknown, V>
-  private readonly guard: CallbackGuard
   private readonly timeToLive: number
   private readonly timeToIdle: number
   private readonly hooks: ExpiryHooks<K, V> | undefined
@@ -36,9 +34,11 @@ export class Expiry<K, V> {
   private plannedLiveLimit = NEVER
   private plannedHookLimit = NEVER
 
-  constructor(slots: Slots<unknown, V>, settings: EngineSettings<K, V>, guard: CallbackGuard) {
-    this.slots = slots
-    this.guard = guard
+  constructor(
+    private readonly slots: Slots<unknown, V>,
+    settings: EngineSettings<K, V>,
+    private readonly guard: CallbackGuard,
+  ) {
     this.timeToLive = settings.timeToLive ?? NEVER
     this.timeToIdle = settings.timeToIdle ?? NEVER
     this.hooks = settings.expireAfter
@@ -72,9 +72,9 @@ export class Expiry<K, V> {
     return Math.min(this.liveLimits?.times[slot] ?? NEVER, this.hookLimits?.times[slot] ?? NEVER)
   }
 
-  /** When an entry was written. Known only while `isUniform`. */
-  writeTimeOf(slot: Slot): number {
-    return this.deadlineOf(slot) - this.timeToLive
+  /** When an entry was written, where its deadline tells. */
+  writeTimeOf(slot: Slot): number | undefined {
+    return this.isUniform ? this.deadlineOf(slot) - this.timeToLive : undefined
   }
 
   /**
@@ -89,7 +89,8 @@ export class Expiry<K, V> {
       this.isUniform &&= lifetime === this.timeToLive
     }
     this.plannedLiveLimit = now + lifetime
-    this.plannedDeadline = Math.min(this.plannedLiveLimit, this.plannedHookLimit, now + this.timeToIdle)
+    const idle = Math.min(this.timeToIdle, options?.remainingIdle ?? NEVER)
+    this.plannedDeadline = Math.min(this.plannedLiveLimit, this.plannedHookLimit, now + idle)
   }
 
   isPlanOverBy(now: number): boolean {

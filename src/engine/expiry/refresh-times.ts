@@ -13,15 +13,12 @@ const MOST_COUNTED_FAILURES = 64
 
 /** When each entry is next due for a refresh. */
 export class RefreshTimes implements SlotColumn {
-  private readonly interval: number
   private readonly due = new TimeColumn()
   private failures = new Uint8Array(0)
   private burstEnd = Number.NEGATIVE_INFINITY
   private burstWrites = 0
 
-  constructor(interval: number) {
-    this.interval = interval
-  }
+  constructor(private readonly interval: number) {}
 
   get byteLength(): number {
     return this.due.byteLength + this.failures.byteLength

@@ -29,7 +29,6 @@ export class Invalidations implements SlotColumn {
   /** The entries that `invalidateAll` has reached and that still hold a slot, and their weight. */
   clearedCount = 0
   clearedWeight = 0
-  private readonly slots: Slots<unknown, unknown>
   private readonly pending: Invalidation[] = []
   private stamps = new Uint8Array(0)
   private issued = 0
@@ -38,9 +37,7 @@ export class Invalidations implements SlotColumn {
   private laps = 0
   private isJudging = false
 
-  constructor(slots: Slots<unknown, unknown>) {
-    this.slots = slots
-  }
+  constructor(private readonly slots: Slots<unknown, unknown>) {}
 
   get byteLength(): number {
     return this.stamps.byteLength

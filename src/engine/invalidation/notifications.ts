@@ -20,16 +20,14 @@ interface Notification<K, V> {
 
 /** Removals that the listener has yet to hear of. They wait here until the cache is consistent. */
 export class Notifications<K, V> {
-  private readonly listener: EvictionListener<K, V>
-  private readonly report: ErrorReporter<K>
   private readonly queue = new Fifo<Notification<K, V>>()
   private current: Notification<K, V> | undefined = undefined
   private currentHasWritten = false
 
-  constructor(listener: EvictionListener<K, V>, report: ErrorReporter<K>) {
-    this.listener = listener
-    this.report = report
-  }
+  constructor(
+    private readonly listener: EvictionListener<K, V>,
+    private readonly report: ErrorReporter<K>,
+  ) {}
 
   get length(): number {
     return this.queue.length

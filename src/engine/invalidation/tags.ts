@@ -42,7 +42,6 @@ class Member {
 export class Tags implements SlotColumn {
   /** The bytes that come and go with the tags in use. */
   private objectBytes = 0
-  private readonly meter: Meter | undefined
   private readonly members = new CellColumn<Member>()
   private readonly invalidated = new Fifo<Tag>()
   // Tags by name, in the structures that hold entries by key: unlike a `Map`, their size is known.
@@ -50,9 +49,7 @@ export class Tags implements SlotColumn {
   private readonly index = new KeyIndex(this.tags, true)
   private readonly sizing = new Sizing(this.tags, this.index.table, 0)
 
-  constructor(meter: Meter | undefined) {
-    this.meter = meter
-  }
+  constructor(private readonly meter: Meter | undefined) {}
 
   get byteLength(): number {
     return this.members.byteLength

@@ -1,6 +1,6 @@
 /*
  * Hashing every character of a longer key costs more than all the rest of a hit. So a hit leaves a hint:
- * its slot, in the place that eight of the key's characters choose. The next lookup compares its key with
+ * its slot, in the place that six of the key's characters choose. The next lookup compares its key with
  * the one in that slot, and needs no hash if they are equal. Nothing depends on a hint, so none is ever
  * removed: a lookup whose hint is missing, old or another key's costs one sample and one comparison more.
  */
@@ -13,7 +13,8 @@ import type { Slots } from '../storage/slots.js'
 const SLOT_BITS = 2 ** 26 - 1
 /** Half a megabyte, which holds the popular keys of a cache of any size. */
 const MOST_HINTS = 2 ** 17
-const SAMPLE_LENGTH = 8
+/** Even six digits tell more keys apart than there are hints. */
+const SAMPLE_LENGTH = 6
 /** Each kind of key tends to have lengths of its own, so each length up to this has its own sample. */
 const LONGEST = 127
 /** A change of sample voids the hints, so it waits until one in this many entries has met another's. */
@@ -41,7 +42,9 @@ export class StringHints implements SlotColumn {
   /** Where this finds nothing, the table may. */
   find(key: string): Slot {
     const sample = this.sampleOf(key)
-    const hint = this.hints[sample & (this.hints.length - 1)]
+    const { hints } = this
+    const at = sample & (hints.length - 1)
+    const hint = isAlike(hints[at], sample) ? hints[at] : hints[neighbourOf(at)]
     const slot = (hint & SLOT_BITS) as Slot
     if (isAlike(hint, sample) && this.slots.cells[slot << 1] === key) return slot
     this.lastSample = sample
@@ -50,9 +53,12 @@ export class StringHints implements SlotColumn {
 
   /** The key that `find` has just missed is in this slot. */
   remember(key: string, slot: Slot): void {
-    const at = this.lastSample & (this.hints.length - 1)
-    const old = this.hints[at]
-    this.hints[at] = (this.lastSample & ~SLOT_BITS) | slot
+    const { hints } = this
+    const home = this.lastSample & (hints.length - 1)
+    const isTaken = hints[home] !== 0 && !isAlike(hints[home], this.lastSample)
+    const at = isTaken && hints[neighbourOf(home)] === 0 ? neighbourOf(home) : home
+    const old = hints[at]
+    hints[at] = (this.lastSample & ~SLOT_BITS) | slot
     if (!isAlike(old, this.lastSample) || ++this.clashes * ENTRIES_PER_CLASH < this.slots.count) return
     this.clashes = 0
     const other = this.slots.keyAt((old & SLOT_BITS) as Slot)
@@ -67,20 +73,18 @@ export class StringHints implements SlotColumn {
   move(): void {}
 
   private sampleOf(key: string): number {
-    const row = rowOf(key)
-    return hashPair(this.fourOf(key, row) ^ key.length, this.fourOf(key, row + 4), this.seed)
-  }
-
-  /** Four sampled characters, as the bytes of one number. */
-  private fourOf(key: string, at: number): number {
     const { samples } = this
+    const row = rowOf(key)
     const end = key.length
-    return (
-      key.charCodeAt(end - samples[at]) ^
-      (key.charCodeAt(end - samples[at + 1]) << 8) ^
-      (key.charCodeAt(end - samples[at + 2]) << 16) ^
-      (key.charCodeAt(end - samples[at + 3]) << 24)
-    )
+    const first =
+      key.charCodeAt(end - samples[row]) ^
+      (key.charCodeAt(end - samples[row + 1]) << 8) ^
+      (key.charCodeAt(end - samples[row + 2]) << 16)
+    const second =
+      key.charCodeAt(end - samples[row + 3]) ^
+      (key.charCodeAt(end - samples[row + 4]) << 8) ^
+      (key.charCodeAt(end - samples[row + 5]) << 16)
+    return hashPair(first ^ (end << 24), second, this.seed)
   }
 
   /** If two keys have one sample, it takes in characters where they differ, in place of its oldest. */
@@ -101,6 +105,11 @@ export class StringHints implements SlotColumn {
 
 function rowOf(key: string): number {
   return Math.min(key.length, LONGEST) * SAMPLE_LENGTH
+}
+
+/** The second place that a hint may take, in the same cache line. */
+function neighbourOf(at: number): number {
+  return at ^ 1
 }
 
 function isAlike(hint: number, sample: number): boolean {

@@ -27,9 +27,6 @@ export class Sizing {
   /** Whether the next step may copy a whole column, and so should have a turn of the event loop to itself. */
   isNextStepLong = false
 
-  private readonly slots: Slots<unknown, unknown>
-  private readonly index: HashTable
-  private readonly initialCapacity: number
   /** While compacting: the capacity to shrink to. Otherwise 0. */
   private goal = 0
   /** While compacting: every slot above this is free. */
@@ -37,10 +34,11 @@ export class Sizing {
   /** What is left of a resizing that is spread out, so that no single call stalls. */
   private steps: Generator<void> | undefined = undefined
 
-  constructor(slots: Slots<unknown, unknown>, index: HashTable, initialCapacity: number) {
-    this.slots = slots
-    this.index = index
-    this.initialCapacity = initialCapacity
+  constructor(
+    private readonly slots: Slots<unknown, unknown>,
+    private readonly index: HashTable,
+    private readonly initialCapacity: number,
+  ) {
     this.resize(initialCapacity)
   }
 
@@ -128,6 +126,18 @@ export class Sizing {
     this.prepared = capacity
     this.isNextStepLong = true
     this.steps = this.stepsTo(capacity)
+  }
+
+  /** Grows to `capacity` in steps. The cache is in use between them, and may call the growth off or complete it. */
+  *reserve(capacity: number): Generator<void> {
+    this.isReserved = true
+    if (capacity > this.slots.capacity) this.prepareFor(capacity)
+    while (this.prepared === capacity && capacity > this.slots.capacity) {
+      yield
+      if (this.hasSteps) this.step()
+      else if (this.prepared === capacity) this.resize(capacity)
+    }
+    yield
   }
 
   /** Does the next part of a resizing, which takes at most as long as copying one column. */

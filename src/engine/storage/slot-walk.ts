@@ -1,36 +1,43 @@
-import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
-import type { Slots } from './slots.js'
+import type { Slot, SlotColumn } from '../../common/slot.js'
+import type { EntryView, EntryWalk } from '../door.js'
+import type { EntryTable } from '../entry-table.js'
 
 /**
  * Visits the slots of a cache that goes on changing. Iteration copies all keys first, which stalls a large
  * cache; this is attached as a column instead, and so hears of the entries that compaction moves behind it.
  */
-export class SlotWalk implements SlotColumn {
+export class SlotWalk<K, V> implements EntryWalk<K, V>, SlotColumn {
   readonly byteLength = 0
   private cursor = 1
   private last: number
   private readonly movedAway = new Set<Slot>()
   private movedInTurn: Iterator<Slot> | undefined = undefined
 
-  constructor(private readonly slots: Slots<unknown, unknown>) {
-    this.last = slots.capacity
-    slots.attach(this)
+  constructor(
+    private readonly table: EntryTable<K, V>,
+    private readonly viewAt: (slot: Slot, now: number) => EntryView<K, V> | undefined,
+  ) {
+    this.last = table.slots.capacity
+    table.slots.attach(this)
   }
 
   get isDone(): boolean {
     return this.cursor > this.last && this.movedAway.size === 0
   }
 
-  /** The next slot, or `NO_SLOT` if that one is free. */
-  step(): Slot {
-    const slot = this.cursor <= this.last ? (this.cursor++ as Slot) : this.takeMoved()
-    return this.slots.isUsed(slot) ? slot : NO_SLOT
+  *next(slots: number): Generator<EntryView<K, V>> {
+    const now = this.table.now()
+    for (let left = slots; left > 0 && !this.isDone; left--) {
+      const slot = this.cursor <= this.last ? (this.cursor++ as Slot) : this.takeMoved()
+      const view = this.table.slots.isUsed(slot) ? this.viewAt(slot, now) : undefined
+      if (view !== undefined) yield view
+    }
   }
 
   close(): void {
     this.last = 0
     this.movedAway.clear()
-    this.slots.detach(this)
+    this.table.slots.detach(this)
   }
 
   resize(length: number): void {

@@ -3,6 +3,10 @@ import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
 
 /** The sketch cannot count further, so neither need a slot. */
 const MOST_PENDING_READS = 15
+/** A count of reads after one more. Looking it up spares a branch that the processor would often guess wrong. */
+export const AFTER_READ = Uint8Array.from({ length: MOST_PENDING_READS + 1 }, (_, reads) =>
+  Math.min(reads + 1, MOST_PENDING_READS),
+)
 
 /**
  * The entries, as columns indexed by slot: there is no object for an entry. Features keep further
@@ -71,17 +75,13 @@ export class Slots<K, V> {
   }
 
   countRead(slot: Slot): void {
-    this.reads[slot] += oneIfBelow(this.reads[slot], MOST_PENDING_READS)
+    this.reads[slot] = AFTER_READ[this.reads[slot]]
   }
 
   takeReads(slot: Slot): number {
     const reads = this.reads[slot]
     this.reads[slot] = 0
     return reads
-  }
-
-  peekReads(slot: Slot): number {
-    return this.reads[slot]
   }
 
   /** Stores an entry. There must be a free slot. */
@@ -219,9 +219,4 @@ export class Slots<K, V> {
     this.hashes[slot] = this.firstFree
     this.firstFree = slot
   }
-}
-
-/** Takes the sign of the difference, as the processor would often guess a branch wrong. */
-function oneIfBelow(value: number, limit: number): number {
-  return (value - limit) >>> 31
 }

@@ -1,7 +1,7 @@
 import { type Duration, parseDuration } from '../../common/duration.js'
 import { checkFunction, checkWholeNumber, wrongNumber } from '../../common/errors.js'
 import { parseSize, type Size } from '../../common/size.js'
-import type { ErrorContext } from '../../engine/types.js'
+import type { ErrorContext } from '../../engine/index.js'
 import { checkHeaderName } from '../headers/fields.js'
 import type { HttpStorage } from '../storage/external.js'
 

@@ -6,7 +6,7 @@
 
 import { LONGEST_TIMEOUT } from '../../common/timers.js'
 import { watchAbort } from '../../common/waiting/abort-watch.js'
-import { EXPLICIT } from '../../engine/causes.js'
+import { EXPLICIT } from '../../engine/index.js'
 import { SELF, type Seats } from '../locking/seats.js'
 import { CHANGES, LAST_TICKET } from '../memory/layout.js'
 import { PACKED_NOTHING, type Packed } from '../memory/packing.js'

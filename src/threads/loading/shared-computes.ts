@@ -1,6 +1,6 @@
 import { wrongType } from '../../common/errors.js'
 import { KeyQueues } from '../../common/waiting/key-queues.js'
-import type { ErrorReporter } from '../../engine/types.js'
+import type { ErrorReporter } from '../../engine/index.js'
 import type { LoadContext } from '../../loading/attempt.js'
 import type { Computation, Computed } from '../../loading/computes.js'
 import { TRY_GET_WITH } from '../../loading/load.js'

@@ -1,4 +1,4 @@
-import type { ErrorReporter } from '../../engine/types.js'
+import type { ErrorReporter } from '../../engine/index.js'
 import type { LoadContext, Loader } from '../../loading/attempt.js'
 import { type LoadMode, waitsForItself } from '../../loading/load.js'
 import { Loads, MOST_FAILURES, NO_TARGET } from '../../loading/loads.js'

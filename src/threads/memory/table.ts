@@ -1,4 +1,4 @@
-import { EXPIRED, EXPLICIT, REPLACED, SIZE } from '../../engine/causes.js'
+import { EXPIRED, EXPLICIT, REPLACED, SIZE } from '../../engine/index.js'
 import { Admission } from './admission.js'
 import { Heap } from './heap.js'
 import {

@@ -1,6 +1,6 @@
 import { checkFunction, wrongNumber, wrongType } from '../../common/errors.js'
 import { resolved } from '../../common/values.js'
-import type { Engine } from '../../engine/engine.js'
+import type { Engine } from '../../engine/index.js'
 import type { LoadContext, Loader } from '../../loading/attempt.js'
 import { Batch, type BulkLoader, checkBulkResult, checkKeys } from '../../loading/batch.js'
 import { type LoadMode, TRY_OPTIONALLY } from '../../loading/load.js'
