@@ -1,3 +1,5 @@
+import { loadOptional } from './optional.js'
+
 // Odd multipliers with well-spread bits: the golden ratio, and Chris Wellons's "lowbias32" pair.
 const GOLDEN = 0x9e3779b1 | 0
 const MIX_A = 0x7feb352d
@@ -64,9 +66,8 @@ export function hashLongString(text: string, seed: number): number {
 
 function loadNativeHash(): StringHash {
   try {
-    const { createRequire } = process.getBuiltinModule('node:module')
     // Not xxh32, whose collisions can be crafted without knowing the seed.
-    const { xxh64 } = createRequire(import.meta.url)('@node-rs/xxhash').xxh3
+    const { xxh64 } = loadOptional<typeof import('@node-rs/xxhash')>('@node-rs/xxhash', 'Hashing').xxh3
     return (text, seed) => Number(BigInt.asIntN(32, xxh64(text, BigInt(seed >>> 0) * 0xffff_fffbn)))
   } catch {
     return hashString

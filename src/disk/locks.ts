@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, openSync } from 'node:fs'
-import { createRequire } from 'node:module'
 import { setTimeout } from 'node:timers/promises'
+import { loadOptional } from '../common/optional.js'
 import { DiskError, hasCode } from './errors.js'
 import { creating, ifPresent, removeFile, statsOf } from './files.js'
 
@@ -12,7 +12,7 @@ let nativeTryLock: TryLock | undefined
 // The dependency is pinned: from 1.6 on it is built for Node-API 10, and crashes Node 20 as it loads.
 function loadTryLock(): TryLock {
   try {
-    return createRequire(import.meta.url)('fs-native-extensions').tryLock
+    return loadOptional<{ tryLock: TryLock }>('fs-native-extensions', 'Locking a file').tryLock
   } catch (cause) {
     const platform = `${process.platform}-${process.arch}`
     const message = `cezve/disk needs file locks, but fs-native-extensions does not load on this ${platform} system`

@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module'
 import { wrongType } from '../../common/errors.js'
+import { loadOptional } from '../../common/optional.js'
 import { textOf } from './view.js'
 
 /** Selects from a JSON body. It needs the optional package `jq-wasm`. */
@@ -19,7 +19,7 @@ export function compileJq(expression: unknown): JqProgram {
   if (typeof expression !== 'string' || expression.trim() === '') {
     throw wrongType('jq', expression, 'a jq expression such as ".user.id"')
   }
-  const jq = loadJq()
+  const jq = loadOptional<Jq>('jq-wasm', 'A jq expression')
   return async (body) => {
     const text = textOf(body)
     if (text === undefined || !isJson(text)) return undefined
@@ -37,15 +37,5 @@ function isJson(text: string): boolean {
     return true
   } catch {
     return false
-  }
-}
-
-function loadJq(): Jq {
-  try {
-    return createRequire(import.meta.url)('jq-wasm')
-  } catch (cause) {
-    throw new Error('A jq expression needs the optional package jq-wasm; run "npm install jq-wasm"', {
-      cause,
-    })
   }
 }

@@ -1,9 +1,9 @@
-import { createRequire } from 'node:module'
 import { availableParallelism } from 'node:os'
 import { isAbsolute } from 'node:path'
 import type { Piscina } from 'piscina'
 import { createReporter } from '../../cache/report.js'
 import { checkOptions, wrongNumber, wrongType } from '../../common/errors.js'
+import { loadOptional } from '../../common/optional.js'
 import { Semaphore } from '../../common/waiting/semaphore.js'
 import type { LoadContext } from '../../loading/attempt.js'
 
@@ -108,7 +108,7 @@ export function poolLoader<K = string, V = unknown>(
 
 function startPool(maxThreads: number, workerData: unknown): Piscina {
   // Loaded here, so that workers that only attach to a cache do not pay for it.
-  const Pool: typeof Piscina = createRequire(import.meta.url)('piscina')
+  const Pool = loadOptional<typeof Piscina>('piscina', 'poolLoader')
   const pool = new Pool({ workerData, minThreads: 0, maxThreads, idleTimeout: IDLE_MILLISECONDS })
   // A thread that fails between loads has no caller to reject, and must not end the process.
   const warn = createReporter(undefined, undefined)
