@@ -1,4 +1,6 @@
+import { INSPECT, summarize } from '../common/summary.js'
 import type { Cache } from './cache.js'
+import { summaryOf } from './settings.js'
 
 /** A cache with the methods of a `Map`. It holds nothing itself. */
 export class MapView<K, V> implements Map<K, V> {
@@ -59,5 +61,9 @@ export class MapView<K, V> implements Map<K, V> {
 
   [Symbol.iterator](): MapIterator<[K, V]> {
     return this.entries()
+  }
+
+  [INSPECT](): string {
+    return summarize('CacheMap', summaryOf(this.#cache))
   }
 }

@@ -1,5 +1,6 @@
 import { wrongNumber } from '../common/errors.js'
 import { parseSize, type Size } from '../common/size.js'
+import type { Summary } from '../common/summary.js'
 import type { EngineSettings } from '../engine/index.js'
 import type { ErrorHandler } from './report.js'
 
@@ -65,4 +66,15 @@ export function settingsOf<K, V>(settings: Settings<K, V>, limit: number): Cache
     loadTimeout,
     evictionPolicy: settings.evictionPolicy.name,
   }
+}
+
+/** What `console.log` shows of a cache. */
+export function summaryOf(cache: {
+  policy(): CacheSettings
+  entryCount(): number
+  stats(): { readonly hitRatio: number }
+}): Summary {
+  const { name, maxCapacity = Number.POSITIVE_INFINITY, maxMemory } = cache.policy()
+  const bound = maxMemory === undefined ? { maxCapacity } : { maxMemory }
+  return { name, ...bound, entryCount: cache.entryCount(), hitRatio: cache.stats().hitRatio }
 }
