@@ -1,5 +1,6 @@
 import { checkFunction } from '../common/errors.js'
 import type { Size } from '../common/size.js'
+import { INSPECT, summarize } from '../common/summary.js'
 import type { Engine, EntryPredicate } from '../engine/index.js'
 import type { LoadContext, Loader } from '../loading/attempt.js'
 import type { BulkLoader } from '../loading/batch.js'
@@ -11,7 +12,7 @@ import { EntrySelector } from './entry.js'
 import { type EntryInfo, infoOf } from './inspect.js'
 import { MapView } from './map-view.js'
 import { type MemoryStats, memoryStatsOf } from './memory-stats.js'
-import { type CacheSettings, checkMaxCapacity, checkMaxMemory, settingsOf } from './settings.js'
+import { type CacheSettings, checkMaxCapacity, checkMaxMemory, settingsOf, summaryOf } from './settings.js'
 import { type CacheStats, statsOf } from './stats.js'
 
 /** @internal For the package's other layers. */
@@ -69,22 +70,26 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
    * only its own caller rejects, and a waiter takes over with its own loader. After three failures in a
    * row the rest share the last error.
    */
-  getWith(key: K, loader: Loader<K, V>, options?: LoadOptions): Promise<V> {
+  getWith(key: K, loader: Loader<K, V, V>, options?: LoadOptions): Promise<V> {
     return this.#core.getOrLoad(key, loader, GET_WITH, options) as Promise<V>
   }
 
   /** As `getWith`, but when the load fails, every waiter rejects with that same error. */
-  tryGetWith(key: K, loader: Loader<K, V>, options?: LoadOptions): Promise<V> {
+  tryGetWith(key: K, loader: Loader<K, V, V>, options?: LoadOptions): Promise<V> {
     return this.#core.getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
 
   /** As `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
-  optionallyGetWith(key: K, loader: Loader<K, V | undefined>, options?: LoadOptions): Promise<V | undefined> {
+  optionallyGetWith(
+    key: K,
+    loader: Loader<K, V | undefined, V>,
+    options?: LoadOptions,
+  ): Promise<V | undefined> {
     return this.#core.getOrLoad(key, loader, OPTIONALLY_GET_WITH, options)
   }
 
   /** As `getWith`, for a synchronous loader. It makes no promise, and throws what the loader throws. */
-  getWithSync(key: K, loader: (key: K, context: LoadContext) => V, options?: LoadOptions): V {
+  getWithSync(key: K, loader: (key: K, context: LoadContext<V>) => V, options?: LoadOptions): V {
     return this.#core.getOrLoadSync(key, loader, GET_WITH, options, refuseUnstorable)
   }
 
@@ -92,7 +97,7 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
    * Reads many keys, and loads in one call those that are missing and that nobody is loading yet. A
    * failure is as for `tryGetWith`. The result keeps the order asked, without the keys that have no value.
    */
-  getAllWith(keys: Iterable<K>, loader: BulkLoader<K, V>, options?: LoadOptions): Promise<Map<K, V>> {
+  getAllWith(keys: Iterable<K>, loader: BulkLoader<K, V, V>, options?: LoadOptions): Promise<Map<K, V>> {
     return this.#core.getOrLoadAll(keys, loader, options)
   }
 
@@ -230,5 +235,10 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
   /** The same as `close()`, for `using`. */
   [Symbol.dispose](): void {
     this.close()
+  }
+
+  /** @internal */
+  [INSPECT](): string {
+    return summarize('Cache', summaryOf(this))
   }
 }

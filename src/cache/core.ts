@@ -40,7 +40,7 @@ export class Core<K, V> implements LoadTarget<K, V> {
   /** Every failure is a rejection, bad arguments too. */
   getOrLoad(
     key: K,
-    loader: Loader<K, V | undefined>,
+    loader: Loader<K, V | undefined, V>,
     mode: LoadMode,
     options: LoadOptions | undefined,
   ): Promise<V | undefined> {
@@ -48,7 +48,7 @@ export class Core<K, V> implements LoadTarget<K, V> {
       checkFunction('loader', loader)
       const checked = checkLoadOptions(options)
       const id = this.engine.idOf(key)
-      const value = this.engine.get(id)
+      const value = this.engine.get(id, true)
       if (value === undefined) return this.loads.load(id, key, loader, mode, checked)
       if (this.refreshes !== undefined) this.refreshIfDue(id, key, loader, mode, checked)
       return resolved(value)
@@ -67,7 +67,7 @@ export class Core<K, V> implements LoadTarget<K, V> {
     checkFunction('loader', loader)
     const checked = checkLoadOptions(options)
     const id = this.engine.idOf(key)
-    const value = this.engine.get(id)
+    const value = this.engine.get(id, true)
     if (value === undefined) return this.loadSync(id, key, loader, checked, onUnstorable)
     if (this.refreshes !== undefined) this.refreshIfDue(id, key, afterThisTurn(loader), mode, checked)
     return value
@@ -75,7 +75,7 @@ export class Core<K, V> implements LoadTarget<K, V> {
 
   async getOrLoadAll(
     keys: Iterable<K>,
-    loader: BulkLoader<K, V>,
+    loader: BulkLoader<K, V, V>,
     options: LoadOptions | undefined,
   ): Promise<Map<K, V>> {
     checkKeys(keys)
@@ -86,7 +86,7 @@ export class Core<K, V> implements LoadTarget<K, V> {
     // All that can throw comes before the first load, which would otherwise wait for a batch that never runs.
     const asked = Array.from(keys, (key) => ({ id: idOf(key), key }))
     const distinct = new Map(asked.map(({ id, key }) => [id, key]))
-    const values = new Map(Array.from(distinct.keys(), (id) => [id, engine.get(id)]))
+    const values = new Map(Array.from(distinct.keys(), (id) => [id, engine.get(id, true)]))
 
     const missing = new Batch(this.loads, idOf)
     const aged = new Batch(this.loads, idOf)
@@ -116,7 +116,7 @@ export class Core<K, V> implements LoadTarget<K, V> {
   refreshIfDue(
     id: Id,
     key: K,
-    loader: Loader<K, V | undefined>,
+    loader: Loader<K, V | undefined, V>,
     mode: LoadMode,
     options: CheckedLoadOptions | undefined,
   ): void {
@@ -177,6 +177,10 @@ export class Core<K, V> implements LoadTarget<K, V> {
     if (this.refreshes !== undefined || this.settings.staleIfError !== undefined) this.engine.remove(id)
   }
 
+  takePrevious(id: Id): V | undefined {
+    return this.engine.takePrevious(id)
+  }
+
   staleValueOf(id: Id): V | undefined {
     return this.settings.staleIfError === undefined ? undefined : this.engine.peekStale(id)
   }
@@ -213,6 +217,6 @@ export class Core<K, V> implements LoadTarget<K, V> {
 }
 
 /** A synchronous loader would make the caller wait for its refresh. */
-function afterThisTurn<K, V>(loader: Loader<K, V>): Loader<K, V> {
+function afterThisTurn<K, V>(loader: Loader<K, V, V>): Loader<K, V, V> {
   return (key, context) => Promise.resolve().then(() => loader(key, context))
 }

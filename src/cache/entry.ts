@@ -65,13 +65,13 @@ export class EntrySelector<K, V> {
   }
 
   /** As `cache.getWith`. */
-  orInsertWith(loader: Loader<K, V>, options?: LoadOptions): Promise<Entry<K, V>> {
+  orInsertWith(loader: Loader<K, V, V>, options?: LoadOptions): Promise<Entry<K, V>> {
     return this.#load(loader, GET_WITH, options) as Promise<Entry<K, V>>
   }
 
   /** As `orInsertWith`, and also loads when `replaceIf` is true of the present value, which stays until then. */
   async orInsertWithIf(
-    loader: Loader<K, V>,
+    loader: Loader<K, V, V>,
     replaceIf: (value: V) => boolean,
     options?: LoadOptions,
   ): Promise<Entry<K, V>> {
@@ -80,13 +80,13 @@ export class EntrySelector<K, V> {
   }
 
   /** As `cache.tryGetWith`. */
-  orTryInsertWith(loader: Loader<K, V>, options?: LoadOptions): Promise<Entry<K, V>> {
+  orTryInsertWith(loader: Loader<K, V, V>, options?: LoadOptions): Promise<Entry<K, V>> {
     return this.#load(loader, TRY_GET_WITH, options) as Promise<Entry<K, V>>
   }
 
   /** As `cache.optionallyGetWith`. */
   orOptionallyInsertWith(
-    loader: Loader<K, V | undefined>,
+    loader: Loader<K, V | undefined, V>,
     options?: LoadOptions,
   ): Promise<Entry<K, V> | undefined> {
     return this.#load(loader, OPTIONALLY_GET_WITH, options)
@@ -121,20 +121,20 @@ export class EntrySelector<K, V> {
   }
 
   async #load(
-    loader: Loader<K, V | undefined>,
+    loader: Loader<K, V | undefined, V>,
     mode: LoadMode,
     options: LoadOptions | undefined,
     replaceIf?: (value: V) => boolean,
   ): Promise<Entry<K, V> | undefined> {
     checkFunction('loader', loader)
     let isFresh = false
-    const ownLoader: Loader<K, V | undefined> = async (key, context) => {
+    const ownLoader: Loader<K, V | undefined, V> = async (key, context) => {
       const loaded = await loader(key, context)
       isFresh = true
       return loaded
     }
     const checked = checkLoadOptions(options)
-    const present = this.#core.engine.get(this.#id)
+    const present = this.#core.engine.get(this.#id, true)
     if (present !== undefined && !(replaceIf && checkAnswer("replaceIf's result", replaceIf(present)))) {
       this.#core.refreshIfDue(this.#id, this.#key, loader, mode, checked)
       return this.#entry(present, false)

@@ -95,14 +95,15 @@ export class Engine<K, V> {
     return this.keyBy === undefined ? key : idBy(this.keyBy, key)
   }
 
-  get(id: Id): V | undefined {
+  /** With `leavesDead`, a miss must be followed by `takePrevious`, which frees the dead entry. */
+  get(id: Id, leavesDead?: boolean): V | undefined {
     this.observers.accesses?.onRead(id)
     const slot = this.index.find(id)
     if (slot === NO_SLOT) {
       this.misses++
       return undefined
     }
-    if (this.table.mayHoldDead) return this.readIfLive(slot)
+    if (this.table.mayHoldDead) return this.readIfLive(slot, leavesDead)
     this.hits++
     // `onRead` and `valueAt`, written out: V8 compiles this while the cache is cold, and does not inline
     // what was rarely called by then.
@@ -122,6 +123,16 @@ export class Engine<K, V> {
     const slot = this.index.find(id)
     const isKept = slot !== NO_SLOT && this.table.causeToFree(slot, this.table.now()) === undefined
     return isKept ? this.slots.valueAt(slot) : undefined
+  }
+
+  /** The value that a load replaces: live or expired, but never invalidated. Frees a dead entry, as a read does. */
+  takePrevious(id: Id): V | undefined {
+    const slot = this.index.find(id)
+    if (slot === NO_SLOT) return undefined
+    const now = this.table.now()
+    const value = this.table.invalidationTimeOf(slot) === Infinity ? this.slots.valueAt(slot) : undefined
+    if (this.guard.running === undefined) this.free(slot, now)
+    return value
   }
 
   /** Throws, and changes nothing, when the value or what a callback says about it is not acceptable. */
@@ -229,14 +240,14 @@ export class Engine<K, V> {
     return table.causeOfDeath(slot, table.nowFor(slot)) === undefined ? slot : NO_SLOT
   }
 
-  private readIfLive(slot: Slot): V | undefined {
+  private readIfLive(slot: Slot, leavesDead: boolean | undefined): V | undefined {
     const table = this.table
     const now = table.nowFor(slot)
     // Inside a hook or a predicate a read only looks, as the operation around it is half done.
     const mayChange = this.guard.running === undefined
     if (table.causeOfDeath(slot, now) !== undefined) {
       this.misses++
-      if (mayChange) this.free(slot, now)
+      if (mayChange && !leavesDead) this.free(slot, now)
       return undefined
     }
     if (mayChange) {

@@ -149,7 +149,7 @@ export class EntryTable<K, V> {
     this.notifications?.push(key, value, cause)
   }
 
-  private invalidationTimeOf(slot: Slot): number {
+  invalidationTimeOf(slot: Slot): number {
     if (!this.hasInvalidated) return NEVER
     const byTag = this.extras?.tags?.invalidationTimeOf(slot) ?? NEVER
     return Math.min(byTag, this.invalidations?.invalidationTimeOf(slot) ?? NEVER)

@@ -1,13 +1,18 @@
 /** What a loader gets beside the key. */
-export interface LoadContext {
+export interface LoadContext<Previous = unknown> {
   /** Aborts when nobody waits for the load any more, or when it times out. */
   readonly signal: AbortSignal
+  /**
+   * The value that this load replaces: during a refresh, or after expiry while the cache still has it.
+   * Otherwise `undefined`, and always after an invalidation. Spreading the context leaves it out.
+   */
+  readonly previous?: Previous | undefined
 }
 
-/** Gives the value for a key. */
-export type Loader<K, V> = (key: K, context: LoadContext) => V | PromiseLike<V>
+/** Gives the value for a key. `Previous` is the type of `context.previous`. */
+export type Loader<K, V, Previous = unknown> = (key: K, context: LoadContext<Previous>) => V | PromiseLike<V>
 
-export type SyncLoader<K, V> = (key: K, context: LoadContext) => V
+export type SyncLoader<K, V> = (key: K, context: LoadContext<V>) => V
 
 /** What lies behind a loader's context. */
 class Context {
@@ -39,10 +44,18 @@ const SIGNAL_ON_DEMAND: ProxyHandler<Context> = {
   },
 }
 
+/**
+ * Sets `context.previous`. It is not enumerable, as loaders pass their context on as options, to functions
+ * that refuse names they do not know.
+ */
+export function setPrevious(context: LoadContext, value: unknown): void {
+  Reflect.defineProperty(context, 'previous', { value, configurable: true })
+}
+
 /** One run of a loader. */
 export class Attempt {
   private readonly state = new Context()
-  readonly context = new Proxy(this.state, SIGNAL_ON_DEMAND) as LoadContext
+  readonly context = new Proxy(this.state, SIGNAL_ON_DEMAND) as LoadContext<never>
   /** The loads that still want the outcome: one, or more for a bulk loader. */
   private wanted = 0
   private isReported = false

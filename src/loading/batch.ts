@@ -1,14 +1,17 @@
 import { wrongType } from '../common/errors.js'
 import type { Id } from '../engine/index.js'
-import { Attempt, type LoadContext } from './attempt.js'
+import { Attempt, type LoadContext, setPrevious } from './attempt.js'
 import type { LoadMode } from './load.js'
 import type { Loads } from './loads.js'
 import type { CheckedLoadOptions } from './options.js'
 
-/** Gives the values for many keys at once. Keys that it leaves out have no value. */
-export type BulkLoader<K, V> = (
+/**
+ * Gives the values for many keys at once. Keys that it leaves out have no value.
+ * `context.previous` is a `Map` of the keys that have a previous value, or `undefined` if none has.
+ */
+export type BulkLoader<K, V, Previous = unknown> = (
   keys: K[],
-  context: LoadContext,
+  context: LoadContext<ReadonlyMap<K, Previous>>,
 ) => ReadonlyMap<K, V | undefined> | PromiseLike<ReadonlyMap<K, V | undefined>>
 
 /**
@@ -39,15 +42,18 @@ export class Batch<K, V> {
   }
 
   /** Calls the loader, if any key fell to this batch. */
-  run(loader: BulkLoader<K, V>): void {
+  run(loader: BulkLoader<K, V, V>): void {
     if (this.keys.size === 0) return
     const own = [...this.keys.keys()].flatMap((id) => this.loads.flights.ownerOf(id) ?? [])
+    const known = own.filter((load) => load.previous !== undefined)
+    const previous = new Map(known.map((load) => [load.key, load.previous]))
+    setPrevious(this.attempt.context, previous.size === 0 ? undefined : previous)
     for (const load of own) load.isCalling = true
     this.setValues(this.fetch(loader))
     for (const load of own) load.isCalling = false
   }
 
-  private async fetch(loader: BulkLoader<K, V>): Promise<Map<Id, V | undefined>> {
+  private async fetch(loader: BulkLoader<K, V, V>): Promise<Map<Id, V | undefined>> {
     const result = checkBulkResult(await loader([...this.keys.values()], this.attempt.context))
     const values = new Map<Id, V | undefined>()
     for (const [key, value] of result) values.set(this.idOf(key), value)

@@ -26,7 +26,7 @@ export const TRY_OPTIONALLY: LoadMode = { sharesFailure: true, acceptsNothing: t
 
 /** One call that waits for a load. */
 export interface Waiter<K, V> {
-  readonly loader: Loader<K, V | undefined>
+  readonly loader: Loader<K, V | undefined, V>
   readonly mode: LoadMode
   readonly options: CheckedLoadOptions | undefined
   readonly resolve: (value: V | undefined) => void
@@ -43,6 +43,8 @@ export class Load<K, V> implements Flight<K, V> {
   predicates: EntryPredicate<K, V>[] | undefined = undefined
   /** For a refresh, the value that it is to replace. An invalidation of that one reaches the load too. */
   replaces: V | undefined = undefined
+  /** What the key had when the load began, live or expired. */
+  previous: V | undefined = undefined
   /** The run of a loader whose outcome counts. Absent once the load is over. */
   attempt: Attempt | undefined = undefined
   startTime = 0

@@ -3,7 +3,7 @@ import { setLongTimeout } from '../common/timers.js'
 import { isThenable } from '../common/values.js'
 import { watchAbort } from '../common/waiting/abort-watch.js'
 import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
-import { Attempt, type LoadContext, type Loader, type SyncLoader } from './attempt.js'
+import { Attempt, type LoadContext, type Loader, type SyncLoader, setPrevious } from './attempt.js'
 import { Flights } from './flights.js'
 import {
   Load,
@@ -28,6 +28,8 @@ export interface LoadTarget<K, V> {
   onInvalidated?(id: Id): void
   /** The source has no value for the key, so an old one that was kept is wrong. */
   dropOld?(id: Id): void
+  /** The value for `context.previous`, asked before a call starts or joins a load. See `Engine.takePrevious`. */
+  takePrevious?(id: Id): V | undefined
   /** The old value that may stand in for a failed load. */
   staleValueOf?(id: Id): V | undefined
 }
@@ -53,7 +55,7 @@ export class Loads<K, V> {
   load(
     id: Id,
     key: K,
-    loader: Loader<K, V | undefined>,
+    loader: Loader<K, V | undefined, V>,
     mode: LoadMode,
     options: CheckedLoadOptions | undefined,
     attempt?: Attempt,
@@ -68,6 +70,7 @@ export class Loads<K, V> {
         context: undefined,
         stopWatching: undefined,
       }
+      const previous = this.target.takePrevious?.(id)
       const running = this.runningLoadOf(id)
       if (running?.admit(options?.tags)) {
         this.coalesced++
@@ -77,6 +80,7 @@ export class Loads<K, V> {
         this.watchSignal(running, waiter)
       } else {
         const load = new Load<K, V>(id, key, options?.tags, waiter)
+        load.previous = previous
         // A caller with new tags may have come after one of them was invalidated, which the running load never heard.
         if (running !== undefined && uniteTags(running.tags, load.tags) === running.tags)
           load.elder = running.elder ?? running
@@ -98,8 +102,10 @@ export class Loads<K, V> {
     options: WriteOptions | undefined,
     onUnstorable: SyncFallback<K, V>,
   ): V {
+    const previous = this.target.takePrevious?.(id)
     this.runningLoadOf(id)
     const load = new Load<K, V>(id, key, options?.tags, undefined)
+    load.previous = previous
     this.flights.add(load)
     try {
       const value = this.call(load, loader, new Attempt())
@@ -135,19 +141,25 @@ export class Loads<K, V> {
 
   private call<Result>(
     load: Load<K, V>,
-    loader: (key: K, context: LoadContext) => Result,
+    loader: (key: K, context: LoadContext<V>) => Result,
     attempt: Attempt,
   ): Result {
     this.started++
     attempt.want()
     load.attempt = attempt
     load.startTime = performance.now()
+    if (load.previous !== undefined && this.isUntouched(load)) setPrevious(attempt.context, load.previous)
     load.isCalling = true
     try {
       return loader(load.key, attempt.context)
     } finally {
       load.isCalling = false
     }
+  }
+
+  /** Whether no write or invalidation can have reached the key since the load began. */
+  private isUntouched(load: Load<K, V>): boolean {
+    return this.flights.ownerOf(load.id) === load && load.predicates === undefined && !load.hasMissedTag
   }
 
   private run(load: Load<K, V>, leader: Waiter<K, V>, attempt: Attempt): void {

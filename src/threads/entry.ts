@@ -23,7 +23,7 @@ export class SharedEntrySelector<V> extends EntrySelector<string, V> {
         },
       },
       loads: {
-        load: (_id, _key, loader: Loader<string, V | undefined>, mode, options) =>
+        load: (_id, _key, loader: Loader<string, V | undefined, V>, mode, options) =>
           loads.load(key, loader, mode, options, hasSeenValue),
       },
       computes: { run: (_id, _key, compute, options) => computes.run(key, compute, options) },

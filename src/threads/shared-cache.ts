@@ -1,8 +1,9 @@
 import type { EntrySelector } from '../cache/entry.js'
 import { createReporter } from '../cache/report.js'
-import type { CacheSettings } from '../cache/settings.js'
+import { type CacheSettings, summaryOf } from '../cache/settings.js'
 import type { CacheStats } from '../cache/stats.js'
 import { checkFunction, wrongType } from '../common/errors.js'
+import { INSPECT, summarize } from '../common/summary.js'
 import { ignoreRejection, isThenable } from '../common/values.js'
 import type { Loader } from '../loading/attempt.js'
 import { GET_WITH, type LoadMode, OPTIONALLY_GET_WITH, TRY_GET_WITH } from '../loading/load.js'
@@ -141,19 +142,19 @@ export class SharedCache<V> implements Iterable<[string, V]> {
    * Reads a value, or loads and stores it; calls on a key in all threads share one load. If that fails,
    * only its own caller rejects, and a waiter takes over with its own loader.
    */
-  getWith(key: string, loader: Loader<string, V>, options?: SharedLoadOptions): Promise<V> {
+  getWith(key: string, loader: Loader<string, V, V>, options?: SharedLoadOptions): Promise<V> {
     return this.#getOrLoad(key, loader, GET_WITH, options) as Promise<V>
   }
 
   /** As `getWith`, but when the load fails, every waiter rejects: in other threads, with a copy of the error. */
-  tryGetWith(key: string, loader: Loader<string, V>, options?: SharedLoadOptions): Promise<V> {
+  tryGetWith(key: string, loader: Loader<string, V, V>, options?: SharedLoadOptions): Promise<V> {
     return this.#getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
 
   /** As `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
   optionallyGetWith(
     key: string,
-    loader: Loader<string, V | undefined>,
+    loader: Loader<string, V | undefined, V>,
     options?: SharedLoadOptions,
   ): Promise<V | undefined> {
     return this.#getOrLoad(key, loader, OPTIONALLY_GET_WITH, options)
@@ -245,10 +246,15 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     for (const shard of store.shards) shard.locked((table) => removeOrphans(table, store.seats))
   }
 
+  /** @internal */
+  [INSPECT](): string {
+    return summarize('SharedCache', summaryOf(this))
+  }
+
   /** Every failure is a rejection, bad arguments too. */
   #getOrLoad(
     key: string,
-    loader: Loader<string, V | undefined>,
+    loader: Loader<string, V | undefined, V>,
     mode: LoadMode,
     options: SharedLoadOptions | undefined,
   ): Promise<V | undefined> {

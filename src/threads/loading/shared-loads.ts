@@ -1,18 +1,18 @@
 import type { ErrorReporter } from '../../engine/index.js'
-import type { LoadContext, Loader } from '../../loading/attempt.js'
+import { type LoadContext, type Loader, setPrevious } from '../../loading/attempt.js'
 import { type LoadMode, waitsForItself } from '../../loading/load.js'
 import { Loads, MOST_FAILURES, NO_TARGET } from '../../loading/loads.js'
 import type { CheckedLoadOptions } from '../../loading/options.js'
 import { TALLY } from '../locking/seats.js'
 import { FAILURE, isSame, NOTHING, PACKED_NOTHING, type Packed, pack, unpack } from '../memory/packing.js'
-import { LOAD_LEASE } from '../memory/records.js'
+import { ENTRY, LOAD_LEASE } from '../memory/records.js'
 import { type Place, type Store, withoutTags } from '../store.js'
 import { packFailure, unpackFailure } from './failures.js'
 import { Lease } from './leases.js'
 
 interface Call<V> {
   readonly place: Place
-  readonly loader: Loader<string, V | undefined>
+  readonly loader: Loader<string, V | undefined, V>
   readonly mode: LoadMode
   readonly options: CheckedLoadOptions | undefined
   /** Whether the caller saw a value, and wants it replaced. */
@@ -36,7 +36,7 @@ export class SharedLoads<V> {
 
   load(
     key: string,
-    loader: Loader<string, V | undefined>,
+    loader: Loader<string, V | undefined, V>,
     mode: LoadMode,
     options: CheckedLoadOptions | undefined,
     replaces: boolean,
@@ -55,7 +55,7 @@ export class SharedLoads<V> {
     return lease?.place.shard.locked((table) => lease.isCurrent(table)) ?? false
   }
 
-  private async obtain(call: Call<V>, context: LoadContext): Promise<V | undefined> {
+  private async obtain(call: Call<V>, context: LoadContext<V>): Promise<V | undefined> {
     const { codec, seats } = this.store
     const { hash, key, shard } = call.place
     const signal = context.signal
@@ -64,11 +64,14 @@ export class SharedLoads<V> {
     for (let failures = 0; ; ) {
       signal.throwIfAborted()
       const lease = new Lease(call.place, LOAD_LEASE, seats)
+      let previous: Packed | undefined
       const found = shard.locked((table, now) => {
         const outcome = awaited?.outcome(table)
         if (outcome?.form === FAILURE) failures++
         if (outcome !== undefined && settles(outcome, call.mode, failures)) return outcome
-        const present = table.copyOf(hash, key, now)
+        const record = table.records.find(hash, key, ENTRY)
+        previous = record === 0 ? undefined : table.records.packedOf(record)
+        const present = table.findLive(hash, key, now) === 0 ? undefined : previous
         if (call.replaces && awaited === undefined) unwanted = present
         if (present !== undefined && !isSame(present, unwanted)) return present
         lease.take(table, now)
@@ -78,14 +81,19 @@ export class SharedLoads<V> {
       if (found !== undefined) return unpack(found, codec)
 
       this.leases.set(context, lease)
-      if (lease.isOwn) return lease.hold(signal, () => this.run(call, lease, context))
+      if (lease.isOwn) return lease.hold(signal, () => this.run(call, lease, context, previous))
       if (awaited === undefined) seats.tallies[TALLY.coalesced]++
       await lease.wait(signal)
       awaited = lease
     }
   }
 
-  private async run(call: Call<V>, lease: Lease, context: LoadContext): Promise<V | undefined> {
+  private async run(
+    call: Call<V>,
+    lease: Lease,
+    context: LoadContext<V>,
+    previous: Packed | undefined,
+  ): Promise<V | undefined> {
     const { codec, seats } = this.store
     const tallies = seats.tallies
     const start = performance.now()
@@ -101,6 +109,7 @@ export class SharedLoads<V> {
     signal.addEventListener('abort', onAbort)
     tallies[TALLY.loads]++
     try {
+      if (previous !== undefined) setPrevious(context, unpack(previous, codec))
       const value = await this.callLoader(call, context)
       if (signal.aborted) return value
       this.finish(call, lease, value === undefined ? PACKED_NOTHING : pack(call.place.key, value, codec))
@@ -116,7 +125,7 @@ export class SharedLoads<V> {
   }
 
   /** A loader that throws fails a turn later, as any other, so that calls in this turn share its load. */
-  private async callLoader({ loader, place }: Call<V>, context: LoadContext): Promise<V | undefined> {
+  private async callLoader({ loader, place }: Call<V>, context: LoadContext<V>): Promise<V | undefined> {
     this.calling.push(place.key)
     try {
       return loader(place.key, context)
