@@ -1,4 +1,5 @@
 import { describe } from '../common/errors.js'
+import { warn } from '../common/runtime.js'
 import { isThenable } from '../common/values.js'
 import type { ErrorContext, ErrorReporter } from '../engine/index.js'
 
@@ -36,5 +37,5 @@ export function createReporter<K, Source extends string = ErrorContext<K>['sourc
 function warnOfFailure(name: string | undefined, source: string, error: unknown): void {
   const cache = name === undefined ? 'a cache' : `cache ${describe(name)}`
   const message = `The ${source} of ${cache} failed: ${error instanceof Error ? error.message : describe(error)}`
-  process.emitWarning(Object.assign(new Error(message, { cause: error }), { name: 'CezveWarning' }))
+  warn(message, { cause: error })
 }

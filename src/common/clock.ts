@@ -1,4 +1,5 @@
 import { wrongNumber } from './errors.js'
+import { builtin } from './runtime.js'
 
 /**
  * A cache's time, in milliseconds since its first reading. It never runs backwards: when the source
@@ -52,5 +53,5 @@ export class Clock {
 
 /** The module is slow to load, and only tests come here. */
 function isReal(candidate: unknown): boolean {
-  return candidate === process.getBuiltinModule('node:perf_hooks').performance
+  return candidate === builtin('node:perf_hooks')?.performance
 }

@@ -1,27 +1,33 @@
-import { AsyncResource } from 'node:async_hooks'
+import { emptyContext } from './waiting/async-context.js'
 
 /** `setTimeout` fires at once when it is given more than this. */
 export const LONGEST_TIMEOUT = 2 ** 31 - 1
 
-// A timer holds the AsyncLocalStorage stores of the code that set it. This context belongs to no request.
-const importContext = new AsyncResource('cezve')
-
-/** Sets a timer that keeps neither the process nor the caller's async context alive. */
+/**
+ * Sets a timer that keeps neither the process nor the caller's async context alive. If a test has stubbed
+ * `setTimeout` to call back at once, the timer never fires: its callback would most likely set it again.
+ */
 export function setBackgroundTimeout(callback: () => void, delay: number): NodeJS.Timeout {
-  const timer = importContext.runInAsyncScope(() => setTimeout(callback, Math.min(delay, LONGEST_TIMEOUT)))
-  // Some fake timers, and browser-like test environments, return a plain number.
-  timer.unref?.()
+  let isSet = false
+  const fire = (): unknown => isSet && callback()
+  const timer = emptyContext.runInAsyncScope(() => setTimeout(fire, Math.min(delay, LONGEST_TIMEOUT)))
+  isSet = true
+  // Browsers and some fake timers give a number, and stubs may give nothing.
+  timer?.unref?.()
   return timer
 }
 
-/** Sets a timer of any length, and returns the function that cancels it. */
+/** Sets a timer of any length, and returns the function that cancels it. It never fires before that. */
 export function setLongTimeout(callback: () => void, delay: number): () => void {
   let timer: NodeJS.Timeout
   const wait = (remaining: number): void => {
-    timer =
-      remaining > LONGEST_TIMEOUT
-        ? setTimeout(wait, LONGEST_TIMEOUT, remaining - LONGEST_TIMEOUT)
-        : setTimeout(callback, remaining)
+    let isSet = false
+    const fire = (): void => {
+      if (isSet && remaining > LONGEST_TIMEOUT) wait(remaining - LONGEST_TIMEOUT)
+      else if (isSet) callback()
+    }
+    timer = setTimeout(fire, Math.min(remaining, LONGEST_TIMEOUT))
+    isSet = true
   }
   wait(delay)
   return () => clearTimeout(timer)

@@ -1,6 +1,6 @@
-import type { AsyncResource } from 'node:async_hooks'
 import { describe, wrongType } from '../common/errors.js'
 import { ignoreRejection } from '../common/values.js'
+import type { AsyncContext } from '../common/waiting/async-context.js'
 import type { EntryPredicate, Id } from '../engine/index.js'
 import type { Attempt, Loader } from './attempt.js'
 import type { Flight } from './flights.js'
@@ -32,7 +32,7 @@ export interface Waiter<K, V> {
   readonly resolve: (value: V | undefined) => void
   readonly reject: (error: unknown) => void
   /** @internal The caller's async context, so that a loader that takes over does not run in another request's. */
-  context: AsyncResource | undefined
+  context: AsyncContext | undefined
   stopWatching: (() => void) | undefined
 }
 

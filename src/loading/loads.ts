@@ -1,7 +1,7 @@
-import { AsyncResource } from 'node:async_hooks'
 import { setLongTimeout } from '../common/timers.js'
 import { isThenable } from '../common/values.js'
 import { watchAbort } from '../common/waiting/abort-watch.js'
+import { type AsyncContext, captureContext } from '../common/waiting/async-context.js'
 import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
 import { Attempt, type LoadContext, type Loader, type SyncLoader, setPrevious } from './attempt.js'
 import { Flights } from './flights.js'
@@ -74,7 +74,7 @@ export class Loads<K, V> {
       const running = this.runningLoadOf(id)
       if (running?.admit(options?.tags)) {
         this.coalesced++
-        waiter.context = new AsyncResource('cezve.load')
+        waiter.context = captureContext()
         running.joiners ??= new Set()
         running.joiners.add(waiter)
         this.watchSignal(running, waiter)
@@ -254,7 +254,7 @@ export class Loads<K, V> {
   private handOver(load: Load<K, V>): void {
     const next = load.firstWaiter
     if (next === undefined) this.end(load)
-    else (next.context as AsyncResource).runInAsyncScope(this.run, this, load, next, new Attempt())
+    else (next.context as AsyncContext).runInAsyncScope(this.run, this, load, next, new Attempt())
   }
 
   private abandon(load: Load<K, V>, reason: unknown): void {

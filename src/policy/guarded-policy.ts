@@ -1,4 +1,5 @@
 import { describe, wrongNumber, wrongType } from '../common/errors.js'
+import { warn } from '../common/runtime.js'
 import { NO_SLOT, type Slot } from '../common/slot.js'
 import { ignoreRejection } from '../common/values.js'
 import type { EvictionPolicy, Policy, PolicyEntries, Queues } from './policy.js'
@@ -126,9 +127,7 @@ export class GuardedPolicy implements Policy {
     })
     this.fault = error instanceof Error ? error.message : describe(error)
     const message = `Policy ${describe(this.name)} failed, so its cache now evicts the oldest entry: ${this.fault}`
-    process.emitWarning(
-      Object.assign(new Error(message, { cause: error }), { name: 'CezveWarning', code: 'CEZVE_POLICY' }),
-    )
+    warn(message, { code: 'CEZVE_POLICY', cause: error })
   }
 
   private checkHeld(subject: string, slot: Slot): void {

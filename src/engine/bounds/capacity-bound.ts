@@ -1,4 +1,5 @@
 import { describe } from '../../common/errors.js'
+import { warn } from '../../common/runtime.js'
 import { formatSize } from '../../common/size.js'
 import type { EntryTable } from '../entry-table.js'
 import type { Maintenance } from '../maintenance.js'
@@ -69,11 +70,11 @@ export class CapacityBound<K, V> extends Bound<K, V> {
     const weight = this.table.slots.totalWeight
     if (overhead < ALARMING_BYTES || overhead < weight * ALARMING_RATIO) return
     this.hasWarned = true
-    process.emitWarning(
+    warn(
       `${this.name === undefined ? 'A cache' : `Cache ${describe(this.name)}`} has a weighted size of ${weight}, ` +
         `but its own structures take ${formatSize(overhead)}, and its keys more. ` +
         'If the weigher is meant to bound memory, use maxMemory, which counts all of it.',
-      { type: 'CezveWarning', code: 'CEZVE_OVERHEAD' },
+      { code: 'CEZVE_OVERHEAD' },
     )
   }
 }
