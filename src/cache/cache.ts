@@ -1,3 +1,4 @@
+import { IS_CLOSED } from '../common/closed.js'
 import { checkFunction } from '../common/errors.js'
 import type { Size } from '../common/size.js'
 import { INSPECT, summarize } from '../common/summary.js'
@@ -230,6 +231,11 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
    */
   close(): void {
     this.#core.close()
+  }
+
+  /** @internal */
+  get [IS_CLOSED](): boolean {
+    return this.#engine.isClosed
   }
 
   /** The same as `close()`, for `using`. */

@@ -12,6 +12,8 @@ const NEVER = Number.POSITIVE_INFINITY
 /** A copy of what the engine knows about an entry. Times are milliseconds from now. */
 export interface EntryView<K, V> {
   readonly key: K
+  /** What the entry is found by. With `keyBy`, a key that has changed since no longer gives it. */
+  readonly id: Id
   readonly value: V
   readonly weight: number
   readonly tags: string[] | undefined
@@ -113,6 +115,7 @@ export class Door<K, V> {
     const writeTime = extras?.writeTimes?.times[slot] ?? expiry?.writeTimeOf(slot)
     return {
       key: this.table.keyAt(slot),
+      id: slots.keyAt(slot),
       value: slots.valueAt(slot),
       weight: slots.weightOf(slot) - this.bound.slotWeight,
       tags: extras?.tags?.namesOf(slot),

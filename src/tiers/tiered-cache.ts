@@ -1,5 +1,6 @@
 import { createReporter } from '../cache/report.js'
 import { type CacheSettings, settingsOf } from '../cache/settings.js'
+import { IS_CLOSED } from '../common/closed.js'
 import type { Loader } from '../loading/attempt.js'
 import type { BulkLoader } from '../loading/batch.js'
 import { GET_WITH, OPTIONALLY_GET_WITH, TRY_GET_WITH } from '../loading/load.js'
@@ -148,6 +149,11 @@ export class TieredCache<V> implements AsyncDisposable {
       this.#closing = allThenFirstFailure(this.#tiers.map((tier) => tier.close()))
     }
     await this.#closing
+  }
+
+  /** @internal */
+  get [IS_CLOSED](): boolean {
+    return this.#closing !== undefined
   }
 
   /** The same as `close()`, for `await using`. */
