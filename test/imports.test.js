@@ -25,7 +25,8 @@ const MAY_IMPORT = {
   disk: [...CORE, 'codecs', 'tiers'],
   http: [...CORE, 'codecs', 'tiers', 'disk'],
   simulator: [...CORE, 'policies'],
-  cli: [...CORE, 'simulator', 'disk'],
+  commands: [...CORE, 'disk'],
+  cli: [...CORE, 'simulator', 'disk', 'commands'],
 }
 
 const sources = readdirSync('src', { recursive: true })

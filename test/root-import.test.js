@@ -84,7 +84,8 @@ test.each(LAYERS)('cezve/%s loads no second core, other layer, package or addon'
   expect(files.filter((file) => !file.startsWith('dist/'))).toEqual([])
   expect(addons).toEqual([])
 
-  const own = name === 'policies' ? /^polic(y|ies)\// : new RegExp(`^(${name}|codecs|common)/`)
+  const folders = { commands: 'commands|disk' }[name] ?? name
+  const own = name === 'policies' ? /^polic(y|ies)\// : new RegExp(`^(${folders}|codecs|common)/`)
   const allowed = sourceClasses((file) => own.test(file))
   const loaded = files
     .filter((file) => file.startsWith('dist/') && file !== 'dist/core.js')
