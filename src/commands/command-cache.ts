@@ -42,8 +42,17 @@ export interface TrustedCommands {
   invalidate(argv: readonly string[], options?: TrustedRunOptions): Promise<void>
 }
 
-type AsBytes = { readonly encoding: 'buffer' }
-type AsText = { readonly encoding?: 'utf8' | undefined }
+/** Asks for the output as bytes. */
+interface AsBytes {
+  /** Gives `stdout` and `stderr` as buffers. */
+  readonly encoding: 'buffer'
+}
+
+/** Asks for the output as text, which is the default. */
+interface AsText {
+  /** Gives `stdout` and `stderr` as strings. */
+  readonly encoding?: 'utf8' | undefined
+}
 
 const CONTEXT_OPTIONS = ['environments', 'defaultEnvironment', 'env', 'blockedEnv', 'allowedFolders']
 const OPEN_OPTIONS = [...CONTEXT_OPTIONS, 'maxOutput', 'maxSize', 'maxAge', 'onError', 'clock']
