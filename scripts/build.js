@@ -1,16 +1,42 @@
-// Bundles src/ into dist/, which is what is published: Node takes longer to find and link many small modules
-// than to run them. It also compiles src/ into build/, for the declarations and for tests of internal functions.
+// Builds what is published, for each subpath in package.json's `exports`:
+//   dist/       ES modules, which Node and bundlers load, also for `require`
+//   dist/cjs/   CommonJS, for loaders that cannot require an ES module, such as Jest's; and the declarations
+// Both are bundled, as Node takes longer to find and link many small modules than to run them.
+// It also compiles src/ into build/, for the declarations and for tests of internal functions.
 import { spawnSync } from 'node:child_process'
-import { chmodSync, cpSync, readFileSync, rmSync } from 'node:fs'
-import { dirname, isAbsolute, join, relative, resolve } from 'node:path'
+import { chmodSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { dirname, isAbsolute, join, posix, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { isDeepStrictEqual } from 'node:util'
 import { build } from 'rolldown'
+
+/** Entries that only the `cezve` command uses. Threads look for their file beside the chunk that starts them. */
+const COMMAND_ENTRIES = { 'cli/main': 'src/cli/main.ts', replay: 'src/simulator/replay.ts' }
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'))
-const subpaths = Object.values(exports).filter((target) => typeof target !== 'string')
-const sourceFileOf = (published) => resolve('src', relative('dist', published)).replace(/js$/, 'ts')
-const compiledFileOf = (published) => resolve('build', relative('dist', published))
+/** Such as `index` and `disk/index`. */
+const entries = Object.keys(exports)
+  .filter((subpath) => subpath !== './package.json')
+  .map(entryOf)
+
+function entryOf(subpath) {
+  const entry = posix.join(subpath, 'index')
+  const esm = `./dist/${entry}.js`
+  const conditions = {
+    // `module-sync` is Node's and `module` is the bundlers': with them, `require` and `import` give the same classes.
+    require: {
+      types: `./dist/cjs/${entry}.d.ts`,
+      'module-sync': esm,
+      module: esm,
+      default: `./dist/cjs/${entry}.js`,
+    },
+    types: `./dist/${entry}.d.ts`,
+    default: esm,
+  }
+  if (isDeepStrictEqual(exports[subpath], conditions)) return entry
+  throw new Error(`In package.json's exports, write "${subpath}": ${JSON.stringify(conditions, null, 2)}`)
+}
 
 /** These files, and all that `importsOf` leads to from them. */
 function reachedFrom(files, importsOf) {
@@ -24,50 +50,53 @@ function compile() {
   if (status !== 0) process.exit(status ?? 1)
 }
 
-async function bundle() {
-  const entries = [...subpaths.map((subpath) => subpath.default), bin.cezve]
-  const root = sourceFileOf(exports['.'].default)
+function bundle(output, otherEntries = {}) {
+  const root = resolve('src/index.ts')
   let core
   const chunkOf = (id, graph) => {
     core ??= reachedFrom([root], (file) => graph.getModuleInfo(file)?.importedIds ?? [])
     return id !== root && core.has(id) ? 'core' : null
   }
-  await build({
-    input: {
-      ...Object.fromEntries(
-        entries.map((file) => [relative('dist', file).replace(/\.js$/, ''), sourceFileOf(file)]),
-      ),
-      // The simulator's threads look for this file beside the chunk that starts them.
-      replay: resolve('src/simulator/replay.ts'),
-    },
+  return build({
+    input: { ...Object.fromEntries(entries.map((entry) => [entry, `src/${entry}.ts`])), ...otherEntries },
     platform: 'node',
-    external: (id) => !id.startsWith('.') && !isAbsolute(id),
+    external: (id) => !id.startsWith('.') && !id.startsWith('src/') && !isAbsolute(id),
     onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),
     checks: { pluginTimings: false },
     output: {
-      dir: 'dist',
       chunkFileNames: '[name].js',
       codeSplitting: { groups: [{ name: chunkOf }] },
       sourcemap: true,
       minify: false,
       minifyInternalExports: false,
       topLevelVar: false,
+      ...output,
     },
   })
-  chmodSync(bin.cezve, 0o755)
 }
 
-function copyDeclarations() {
+/** There is one set, so that a cache has one type in both kinds of module. Only CommonJS's can serve both. */
+function writeDeclarations() {
   const importsOf = (file) => {
     const code = readFileSync(file, 'utf8').replace(/\/\*\*.*?\*\//gs, '')
     const paths = [...code.matchAll(/(?:from |import[ (])['"](\.[^'"]+)\.js['"]/g)]
     return paths.map(([, path]) => join(dirname(file), `${path}.d.ts`))
   }
-  const entries = subpaths.map(({ types }) => compiledFileOf(types))
-  for (const file of reachedFrom(entries, importsOf)) cpSync(file, join('dist', relative('build', file)))
+  const compiled = entries.map((entry) => join('build', `${entry}.d.ts`))
+  for (const file of reachedFrom(compiled, importsOf)) cpSync(file, join('dist/cjs', relative('build', file)))
+  for (const entry of entries) {
+    const path = posix.relative(posix.dirname(entry), `cjs/${entry}.js`)
+    writeFileSync(`dist/${entry}.d.ts`, `export * from '${path.replace(/^cjs/, './cjs')}';\n`)
+  }
 }
 
 for (const folder of ['build', 'dist']) rmSync(folder, { recursive: true, force: true })
 compile()
-await bundle()
-copyDeclarations()
+await Promise.all([
+  bundle({ dir: 'dist', format: 'esm' }, COMMAND_ENTRIES),
+  // Jest has no `import()` without a flag.
+  bundle({ dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, esModule: true, strict: true }),
+])
+writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n')
+writeDeclarations()
+chmodSync(bin.cezve, 0o755)

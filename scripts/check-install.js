@@ -63,8 +63,7 @@ function check(name, source) {
 try {
   const packed = join(scratch, run(root, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim())
   lint('publint', '--strict', packed)
-  // attw does not know that Node can require an ES module. requires.cjs and typed.cts show that it works.
-  lint('attw', '--profile', 'esm-only', '--format', 'table-flipped', packed)
+  lint('attw', '--format', 'table-flipped', packed)
   check('pack', packed)
   check('git', `git+${pathToFileURL(root)}#${run(root, 'git', 'rev-parse', 'HEAD').trim()}`)
 } finally {

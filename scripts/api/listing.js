@@ -96,7 +96,7 @@ class Listing {
     }
     const declarations = symbol.declarations.map((handle) => handle.resolve())
     const file = relative(this.#root, declarations[0].getSourceFile().fileName)
-    const source = file.replace(/^dist/, 'src').replace(/\.d\.ts$/, '.ts')
+    const source = file.replace(/^dist(.cjs)?/, 'src').replace(/\.d\.ts$/, '.ts')
     for (const name of undocumentedIn(symbol.name, declarations)) this.undocumented.push(`${source}: ${name}`)
     return declarations.map((node) => printDeclaration(node, nameOf)).join('\n')
   }
