@@ -197,7 +197,9 @@ export class HttpCache {
 
 function findVariant(variants: Variants, query: Query): StoredResponse | undefined {
   for (const stored of variants) {
-    if (stored.reuse.matches(query.headers) && (query.accepts?.(stored) ?? true)) return stored
+    if (!stored.reuse.matches(query.headers) || query.accepts?.(stored) === false) continue
+    const reuse = stored.reuse.for(query.headers)
+    return reuse === stored.reuse ? stored : { ...stored, reuse }
   }
   return undefined
 }

@@ -103,7 +103,7 @@ export class CachePolicy {
   evaluate(request: PolicyRequest, now = Date.now()): Verdict {
     const checked = checkRequest(request)
     if (!this.#matches(checked) || hasOriginConditions(checked.headers)) return 'miss'
-    return this.#reuse.judge(directivesOfRequest(checked.headers), checkTime('now', now))
+    return this.#reuse.for(checked.headers).judge(directivesOfRequest(checked.headers), checkTime('now', now))
   }
 
   /** Whether the response answers this request with no word to the origin. */
@@ -116,7 +116,9 @@ export class CachePolicy {
   satisfiesOnError(request: PolicyRequest, now = Date.now()): boolean {
     const checked = checkRequest(request)
     const asked = directivesOfRequest(checked.headers)
-    return this.#matches(checked) && this.#reuse.coversError(asked, checkTime('now', now))
+    return (
+      this.#matches(checked) && this.#reuse.for(checked.headers).coversError(asked, checkTime('now', now))
+    )
   }
 
   /** The time since the origin made or confirmed the response. */

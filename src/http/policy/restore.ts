@@ -2,6 +2,7 @@ import { checkBoolean, wrongNumber, wrongType } from '../../common/errors.js'
 import { toFields } from '../headers/fields.js'
 import { Reuse, type SavedReuse } from './reuse.js'
 import { checkRules } from './rules.js'
+import { Terms } from './terms.js'
 
 /** The latest time that a `Date` holds. */
 const LATEST = 8.64e15
@@ -22,7 +23,7 @@ export function restoreReuse(saved: SavedReuse): Reuse {
   if (typeof saved?.variant !== 'string' || !saved.rules || !saved.headers) {
     throw wrongType('a saved policy', saved, 'what toJSON() gave')
   }
-  return new Reuse({
+  const checked = {
     status: checkStatus(saved.status),
     headers: toFields(saved.headers),
     requestTime: checkTime('requestTime', saved.requestTime),
@@ -30,5 +31,9 @@ export function restoreReuse(saved: SavedReuse): Reuse {
     rules: checkRules(saved.rules),
     variant: saved.variant,
     isStorable: checkBoolean('isStorable', saved.isStorable),
-  })
+    isStrict: saved.isStrict === undefined ? undefined : checkBoolean('isStrict', saved.isStrict),
+  }
+  // 0.1.0 did not note who had asked, so it may have been a user with credentials.
+  const terms = new Terms(checked, checked.rules, () => checked.isStrict ?? true)
+  return new Reuse({ ...checked, isStorable: checked.isStorable && terms.allowsStoring }, terms)
 }

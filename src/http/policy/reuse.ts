@@ -1,9 +1,9 @@
 import { type Directives, parseCacheControl, parseSeconds } from '../headers/cache-control.js'
 import { opaqueTag } from '../headers/conditions.js'
 import { parseHttpDate } from '../headers/date.js'
-import { endToEnd, type Fields, without } from '../headers/fields.js'
+import { endToEnd, type Fields, fieldOf, without } from '../headers/fields.js'
 import type { Rules } from './rules.js'
-import { type Head, Terms } from './terms.js'
+import { type Head, hasAny, Terms } from './terms.js'
 import { variantOf } from './vary.js'
 
 /**
@@ -17,6 +17,8 @@ export interface SavedReuse extends Head {
   readonly rules: Rules
   readonly variant: string
   readonly isStorable: boolean
+  /** Whether its request had credentials that neither the key nor Vary tells apart. Absent in 0.1.0. */
+  readonly isStrict?: boolean | undefined
 }
 
 /** The statuses that stale-if-error covers (RFC 5861, 4). */
@@ -27,13 +29,15 @@ const KEPT_ON_304 = ['content-length', 'content-encoding', 'content-range']
 
 /** When one response may be reused for requests with the same key. It takes headers that are already `Fields`. */
 export class Reuse {
+  private strict: Reuse | undefined = undefined
+
   constructor(
     readonly saved: SavedReuse,
-    readonly terms = new Terms(saved, saved.rules),
+    readonly terms: Terms,
   ) {}
 
   static of(request: Fields, head: Head, rules: Rules): Reuse {
-    const terms = new Terms(head, rules)
+    const terms = new Terms(head, rules, (name) => fieldOf(request, name) !== undefined)
     const isStorable =
       terms.allowsStoring &&
       !terms.isBarred(request) &&
@@ -44,7 +48,19 @@ export class Reuse {
     // The terms are worked out again when this is restored, so a header that Connection names must not change them.
     const keepsTerms = ['cache-control', 'vary'].every((name) => headers[name] === head.headers[name])
     const variant = variantOf(terms.vary, request)
-    return new Reuse({ ...head, headers, rules, variant, isStorable: isStorable && keepsTerms }, terms)
+    const { isStrict } = terms
+    return new Reuse(
+      { ...head, headers, rules, variant, isStorable: isStorable && keepsTerms, isStrict },
+      terms,
+    )
+  }
+
+  /** The same response, on the terms that hold for a request that `matches`. */
+  for(request: Fields): Reuse {
+    const { saved, terms } = this
+    if (terms.isStrict || !hasAny(request, terms.overlookedCredentials)) return this
+    this.strict ??= new Reuse(saved, new Terms(saved, saved.rules, () => true))
+    return this.strict
   }
 
   get hasValidator(): boolean {
@@ -97,8 +113,9 @@ export class Reuse {
   coversError(asked: Directives, now: number, extra = 0): boolean {
     const { terms } = this
     if (terms.alwaysRevalidates || asked.has('no-cache')) return false
-    const granted = terms.allowsStale ? Math.max(parseSeconds(asked.get('stale-if-error')) ?? 0, extra) : 0
-    return this.age(now) - terms.lifetime < Math.max(terms.staleIfError, granted)
+    const granted = Math.max(parseSeconds(asked.get('stale-if-error')) ?? 0, terms.isStrict ? 0 : extra)
+    const period = Math.max(terms.staleIfError, terms.allowsStale ? granted : 0)
+    return period > 0 ? this.age(now) - terms.lifetime < period : this.judge(asked, now) === 'fresh'
   }
 
   ageHeader(now: number): string {

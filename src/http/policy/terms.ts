@@ -24,6 +24,10 @@ export class Terms {
   readonly allowsStoring: boolean
   /** The credentials that a request must not have for this response to be stored or served. */
   readonly barredCredentials: readonly string[]
+  /** The credentials despite which it is shared. For a request with one, only the response's own word counts. */
+  readonly overlookedCredentials: readonly string[]
+  /** Whether options may only shorten what the response allows, as users with credentials share it. */
+  readonly isStrict: boolean
   readonly initialAge: number
   readonly lifetime: number
   readonly alwaysRevalidates: boolean
@@ -32,7 +36,8 @@ export class Terms {
   readonly staleWhileRevalidate: number
   readonly staleIfError: number
 
-  constructor(head: Head, rules: Rules) {
+  /** `hasCredential` is asked about the request that made the response, or of one that asks for it. */
+  constructor(head: Head, rules: Rules, hasCredential: (name: string) => boolean) {
     const { status, headers, requestTime, responseTime } = head
     const { shared } = rules
     const general = parseCacheControl(headers['cache-control'])
@@ -47,9 +52,19 @@ export class Terms {
     const isByDefault = CACHEABLE_BY_DEFAULT.includes(status)
     const mayGuess = isByDefault || says('public') || (!shared && says('private'))
     const vary = parseVary(headers.vary)
-    const isForAll = says('public') || parseSeconds(directives.get('s-maxage')) !== undefined
+    const stated = (name: string): number => parseSeconds(directives.get(name)) ?? 0
+    const hasSharedLifetime = parseSeconds(directives.get('s-maxage')) !== undefined
+    // File servers add `public, max-age=0` unasked, so `public` alone is no leave to share.
+    const statesReuse =
+      says('no-cache') || (explicit ?? 0) + stated('stale-while-revalidate') + stated('stale-if-error') > 0
+    const isForAll = hasSharedLifetime || (says('public') && statesReuse)
 
     this.vary = vary ?? []
+    const unvaried = shared ? rules.credentialHeaders.filter((name) => !this.vary.includes(name)) : []
+    this.barredCredentials = isForAll ? [] : unvaried
+    this.overlookedCredentials = isForAll ? unvaried : []
+    this.isStrict = (isForAll || says('public')) && unvaried.some(hasCredential)
+    const bounded = (ours: number, own: number): number => (this.isStrict ? Math.min(ours, own) : ours)
     this.allowsStoring =
       vary !== undefined &&
       status >= 200 &&
@@ -57,18 +72,17 @@ export class Terms {
       !NEVER_STORED.includes(status) &&
       (says('must-understand') ? UNDERSTOOD.includes(status) : !forbids('no-store')) &&
       !(shared && (forbids('private') || headers['set-cookie'] !== undefined)) &&
-      (explicit !== undefined || mayGuess)
-    this.barredCredentials =
-      !shared || isForAll ? [] : rules.credentialHeaders.filter((name) => !this.vary.includes(name))
+      (explicit !== undefined || mayGuess) &&
+      (isForAll || !this.isStrict)
 
     // Date counts whole seconds, so less than a second's difference is no sign of age.
     const apparentAge = Math.floor((responseTime - date) / 1000) * 1000
     const statedAge = parseSeconds(splitList(headers.age)[0]) ?? 0
     this.initialAge = Math.max(apparentAge, statedAge + Math.max(responseTime - requestTime, 0))
-    this.lifetime =
-      (isByDefault ? rules.timeToLive : undefined) ??
-      explicit ??
-      (mayGuess ? heuristicLifetime(headers, date, rules) : 0)
+    // The option counts from arrival, however long the response lay in other caches.
+    const chosen =
+      isByDefault && rules.timeToLive !== undefined ? this.initialAge + rules.timeToLive : explicit
+    this.lifetime = bounded(chosen ?? (mayGuess ? heuristicLifetime(headers, date, rules) : 0), explicit ?? 0)
 
     this.alwaysRevalidates =
       forbids('no-cache') ||
@@ -77,8 +91,8 @@ export class Terms {
     const forbidsStale = mustRevalidate || (shared && says('proxy-revalidate'))
     // s-maxage implies proxy-revalidate, but a stale period stated beside it is an explicit permission.
     this.allowsStale = !forbidsStale && !(shared && says('s-maxage'))
-    const stalePeriod = (own: number | undefined, name: string): number =>
-      forbidsStale ? 0 : (own ?? parseSeconds(directives.get(name)) ?? 0)
+    const stalePeriod = (option: number | undefined, name: string): number =>
+      forbidsStale ? 0 : bounded(option ?? stated(name), stated(name))
     this.staleWhileRevalidate = stalePeriod(rules.staleWhileRevalidate, 'stale-while-revalidate')
     this.staleIfError = stalePeriod(rules.staleIfError, 'stale-if-error')
     this.isImmutable = says('immutable')
