@@ -1,4 +1,4 @@
-export type NumberArray = Uint8Array | Int32Array | Uint32Array | Float64Array
+export type NumberArray = Uint8Array | Uint16Array | Int32Array | Uint32Array | Float32Array | Float64Array
 
 /** `new Array` makes a hash table of anything longer. */
 const LONGEST_NEW_ARRAY = 2 ** 25

@@ -46,6 +46,8 @@ export interface WriteOptions {
   readonly timeToLive: number | undefined
   /** Distinct, and not empty. */
   readonly tags: readonly string[] | undefined
+  /** What a miss on the entry costs, in milliseconds. */
+  readonly cost?: number | undefined
   /** For a value that was first written elsewhere: how old it is already. */
   readonly age?: number | undefined
   /** For such a value: what is left of its lifetime. Nothing makes it last longer. */

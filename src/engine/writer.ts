@@ -82,6 +82,7 @@ export class Writer<K, V> {
       if (slot !== NO_SLOT) this.update(slot, kept, weight)
       else slot = this.create(id, kept, hash, weight, now, options)
       if (slot === NO_SLOT) refusal = SIZE
+      else if (options?.cost !== undefined) table.eviction.policy.setCost?.(slot, options.cost)
     }
     if (refusal !== undefined) {
       table.recordRemoval(key, value, refusal)

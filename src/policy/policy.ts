@@ -40,6 +40,10 @@ export interface Policy {
   popularityOf?(hash: number): number
   /** A key that is about to be added was that popular when a snapshot was taken. */
   restorePopularity?(hash: number, popularity: number): void
+  /** @internal What a miss on this entry costs, for a policy that ranks by it. */
+  setCost?(slot: Slot, cost: number): void
+  /** @internal */
+  costOf?(slot: Slot): number | undefined
   /** From now on, slots are below `length`. Called before the first entry, and as the cache grows or shrinks. */
   onResize?(length: number): void
   /** An entry has moved to a free slot. Queues follow by themselves. */

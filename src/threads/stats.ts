@@ -46,7 +46,7 @@ export function memoryStatsOf<V>(store: Store<V>): SharedMemoryStats {
   const overheadBytes = totalBytes - payloadBytes
   const index = (heap - buckets) * 4 * store.shards.length
   const popularity = (buckets - sketch) * 4 * store.shards.length
-  const loads = store.sum((table) => table.queues.bytesIn(LEASES))
+  const loads = store.sum((table) => table.queues.weight(LEASES))
   // Deadlines and queue links are in the entries' headers.
   const slots = overheadBytes - index - popularity - loads
   return {

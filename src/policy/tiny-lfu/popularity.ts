@@ -1,7 +1,9 @@
 import { ceilPowerOfTwo } from '../../common/arrays.js'
 import { FrequencySketch } from './sketch.js'
-import { USES_PER_ENTRY } from './tuning.js'
+import type { Tallies } from './tallies.js'
 
+/** The counts are halved after this many uses for each entry, as in the TinyLFU paper. */
+const USES_PER_ENTRY = 10
 /** A small cache sees many times more keys than it holds, and a kilobyte keeps them apart. */
 const FEWEST_WORDS = 256
 // An emptied cache gives back most of a large sketch, but keeps enough to know its popular keys again.
@@ -10,16 +12,23 @@ const SHARE_KEPT = 1 / 8
 
 /** A sketch that is sized for its cache, and aged as the cache is used. */
 export class Popularity {
-  private sketch = new FrequencySketch(new Int32Array(FEWEST_WORDS))
+  private sketch: FrequencySketch
   private slots = 0
   private mostWords = 0
   /** How many entries the cache holds when it is full. */
   private entries = 0
-  private uses = 0
   // One victim often outlasts many candidates, so its frequency is kept; -1 when it is not known.
   // Other keys may raise its counters meanwhile, but that is only the sketch's error.
   private victimHash = 0
   private victimFrequency = -1
+
+  constructor(
+    private readonly tallies: Pick<Tallies, 'uses'>,
+    private readonly usesPerEntry = USES_PER_ENTRY,
+    table: Int32Array = new Int32Array(FEWEST_WORDS),
+  ) {
+    this.sketch = new FrequencySketch(table)
+  }
 
   get byteLength(): number {
     return this.sketch.table.byteLength
@@ -41,24 +50,34 @@ export class Popularity {
     return this.victimFrequency
   }
 
+  /** For a sketch that other threads change too. */
+  forgetVictim(): void {
+    this.victimFrequency = -1
+  }
+
+  raiseTo(hash: number, frequency: number): void {
+    const lacking = frequency - this.sketch.frequency(hash)
+    if (lacking > 0) this.add(hash, lacking)
+  }
+
   add(hash: number, uses: number): void {
     this.victimFrequency = -1
     // Uses of a saturated key do not count, or a few hot keys would age all the others away.
-    this.uses += this.sketch.add(hash, uses)
-    if (this.uses >= this.entries * USES_PER_ENTRY) this.age()
+    this.tallies.uses += this.sketch.add(hash, uses)
+    if (this.tallies.uses >= this.entries * this.usesPerEntry) this.age()
   }
 
   increment(hash: number): void {
     if (hash === this.victimHash) this.victimFrequency = -1
-    if (this.sketch.increment(hash) && ++this.uses >= this.entries * USES_PER_ENTRY) this.age()
+    if (this.sketch.increment(hash) && ++this.tallies.uses >= this.entries * this.usesPerEntry) this.age()
   }
 
   private age(): void {
     // This spreads the cost of halving a sketch that is far too large for its cache.
-    if (this.uses < this.sketch.table.length) return
+    if (this.tallies.uses < this.sketch.table.length) return
     this.sketch.halve()
     this.victimFrequency = -1
-    this.uses >>= 1
+    this.tallies.uses >>= 1
   }
 
   expect(entries: number): void {

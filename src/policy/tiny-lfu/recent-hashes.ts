@@ -1,19 +1,26 @@
 import { ceilPowerOfTwo } from '../../common/arrays.js'
 
-/**
- * Remembers most of the last `span` hashes that were added, and none from before. Each hash has one
- * place, which a newer hash may take over.
- */
-export class RecentHashes {
-  /** For each place, the hash and the number of its `add`. */
-  private readonly table: Int32Array
-  private readonly mask: number
-  private added = 0
+/** What `take` gives for a hash that is not remembered. */
+export const FORGOTTEN = 2 ** 30 - 1
 
-  constructor(longestSpan: number) {
-    const places = ceilPowerOfTwo(longestSpan)
-    this.table = new Int32Array(places * 2)
-    this.mask = (places - 1) | 0
+/** Remembers most of the hashes that were added lately. Each has one place, which a newer hash may take over. */
+export class RecentHashes {
+  private readonly mask: number
+  /** Where the table counts the hashes added. */
+  private readonly counter: number
+
+  /** For each place, `table` holds a hash and the number of its `add`; the counter follows. */
+  constructor(private readonly table: Int32Array) {
+    this.counter = table.length - 1
+    this.mask = this.counter - 2
+  }
+
+  static wordsFor(span: number): number {
+    return ceilPowerOfTwo(span) * 2 + 1
+  }
+
+  static spanning(span: number): RecentHashes {
+    return new RecentHashes(new Int32Array(RecentHashes.wordsFor(span)))
   }
 
   get byteLength(): number {
@@ -21,21 +28,22 @@ export class RecentHashes {
   }
 
   touch(hash: number): number {
-    return this.table[(hash & this.mask) << 1]
+    return this.table[(hash << 1) & this.mask]
   }
 
   add(hash: number): void {
-    const at = (hash & this.mask) << 1
-    this.added = (this.added + 1) | 0
-    this.table[at] = hash
-    this.table[at + 1] = this.added
+    const { table } = this
+    const at = (hash << 1) & this.mask
+    table[at] = hash
+    table[at + 1] = ++table[this.counter]
   }
 
-  /** Forgets a hash, and tells whether it was among the last `span`. */
-  take(hash: number, span: number): boolean {
-    const at = (hash & this.mask) << 1
-    if (this.table[at] !== hash) return false
-    this.table[at] = 0
-    return (this.added - this.table[at + 1]) >>> 0 < span
+  /** Forgets a hash, and tells how many were added after it. */
+  take(hash: number): number {
+    const { table } = this
+    const at = (hash << 1) & this.mask
+    if (table[at] !== hash) return FORGOTTEN
+    table[at] = 0
+    return (table[this.counter] - table[at + 1]) & FORGOTTEN
   }
 }

@@ -9,42 +9,60 @@
  * room, and the window leaps. A loop does not set that off: it reads all of probation on every round.
  */
 
-import { RecentHashes } from './recent-hashes.js'
-import {
-  FEWEST_RETURNS_TO_LEAP,
-  FIRST_SHARE,
-  isSampled,
-  LARGEST_SHARE,
-  LEAP_SHARE,
-  RECENT_SHARE,
-  RETURNS_PER_PROMOTION,
-  RETURNS_TO_LEAP,
-  STEP,
-} from './tuning.js'
+import { FORGOTTEN, RecentHashes } from './recent-hashes.js'
+import type { Tallies } from './tallies.js'
+
+const FIRST_SHARE = 0.01
+/** A window under this share shows that recency says little. */
+export const SMALL_SHARE = 0.02
+/** Nearly LRU, for traffic where nothing else works; the rest is there to notice when that changes. */
+export const LARGEST_SHARE = 0.98
+/** The share of the entries whose rejection or eviction is recent. Further back, a loop would look like recency. */
+export const RECENT_SHARE = 1 / 16
+/** How many times its own weight each mistake moves the window by. */
+const STEP = 2
+export const LEAP_SHARE = 1 / 4
+/** A promotion takes 1 off the returns. A sampled return stands for 16, and one promotion outweighs 8. */
+const RETURN_WEIGHT = 2
+/** Returns for each entry that set off a leap. One round of a loop brings at most one. */
+export const RETURNS_TO_LEAP = 3
+/** Fewer sampled returns than this could be chance. */
+const FEWEST_RETURNS_TO_LEAP = 12
 
 export class WindowSizer {
-  /** The weight that the window may hold. */
-  size = Number.POSITIVE_INFINITY
   private capacity = Number.POSITIVE_INFINITY
-  private rejected = new RecentHashes(1)
-  private evicted = new RecentHashes(1)
-  private sampled = new RecentHashes(1)
-  private sampledReturns = 0
+
+  constructor(
+    private readonly tallies: Tallies,
+    private rejected = RecentHashes.spanning(1),
+    private evicted = RecentHashes.spanning(1),
+    private sampled = RecentHashes.spanning(1),
+  ) {}
 
   get byteLength(): number {
     return this.rejected.byteLength + this.evicted.byteLength + this.sampled.byteLength
   }
 
+  get isSmall(): boolean {
+    return this.tallies.windowSize < this.capacity * SMALL_SHARE
+  }
+
+  /** The window keeps its share. */
   setCapacity(capacity: number): void {
-    const share = this.size / this.capacity
-    this.size = capacity * (share > 0 ? share : FIRST_SHARE)
+    const share = this.tallies.windowSize / this.capacity
+    this.tallies.windowSize = capacity * (share > 0 ? share : FIRST_SHARE)
+    this.capacity = capacity
+  }
+
+  /** For a window that other threads may have sized already. */
+  assumeCapacity(capacity: number): void {
     this.capacity = capacity
   }
 
   resize(slots: number): void {
-    this.rejected = new RecentHashes(slots * RECENT_SHARE)
-    this.evicted = new RecentHashes(slots * RECENT_SHARE)
-    this.sampled = new RecentHashes(slots * RECENT_SHARE)
+    this.rejected = RecentHashes.spanning(slots * RECENT_SHARE)
+    this.evicted = RecentHashes.spanning(slots * RECENT_SHARE)
+    this.sampled = RecentHashes.spanning(slots * RECENT_SHARE)
   }
 
   /** Reads what `onMiss` will for one key, and what `onRejected` will write for another. */
@@ -62,21 +80,36 @@ export class WindowSizer {
   }
 
   onPromotion(): void {
-    this.sampledReturns = Math.max(this.sampledReturns - RETURNS_PER_PROMOTION * RECENT_SHARE, 0)
+    this.tallies.isProbationIdle = 0
+    if (this.tallies.returns > 0) this.tallies.returns--
   }
 
   onMiss(hash: number, weight: number, entryCount: number): void {
     const span = entryCount * RECENT_SHARE
-    if (this.rejected.take(hash, span)) this.growBy(weight * STEP)
-    else if (this.evicted.take(hash, span)) this.size = Math.max(this.size - weight * STEP, 0)
-
-    if (!isSampled(hash) || !this.sampled.take(hash, span)) return
-    if (++this.sampledReturns < Math.max(span * RETURNS_TO_LEAP, FEWEST_RETURNS_TO_LEAP)) return
-    this.sampledReturns = 0
-    this.growBy(this.capacity * LEAP_SHARE)
+    if (this.rejected.take(hash) < span) this.moveBy(weight * STEP)
+    else if (this.evicted.take(hash) < span) this.moveBy(-weight * STEP)
+    if (isSampled(hash)) this.onSampledMiss(this.sampled.take(hash), span)
   }
 
-  private growBy(weight: number): void {
-    this.size = Math.min(this.size + weight, this.capacity * LARGEST_SHARE)
+  private onSampledMiss(distance: number, span: number): void {
+    const { tallies } = this
+    if (distance !== FORGOTTEN) tallies.isProbationIdle = 1
+    if (distance >= span) return
+    tallies.returns += RETURN_WEIGHT
+    if (tallies.returns < Math.max(span * RETURNS_TO_LEAP, FEWEST_RETURNS_TO_LEAP) * RETURN_WEIGHT) return
+    tallies.returns = 0
+    this.moveBy(this.capacity * LEAP_SHARE)
   }
+
+  private moveBy(weight: number): void {
+    this.tallies.windowSize = Math.min(
+      Math.max(this.tallies.windowSize + weight, 0),
+      this.capacity * LARGEST_SHARE,
+    )
+  }
+}
+
+/** One key in sixteen, as `RECENT_SHARE`, by bits that no table's place depends on. */
+function isSampled(hash: number): boolean {
+  return hash >>> 28 === 0
 }

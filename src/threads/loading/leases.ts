@@ -136,8 +136,8 @@ export class Lease {
     const { queues, words } = table
     const lease = draft(this.kind, LONG_HEADER, this.place.key, PACKED_NOTHING)
     const mostHeld = table.heap.capacity * LEASE_SHARE - lease.size
-    while (queues.bytesIn(LEASES) > mostHeld) {
-      const oldest = queues.oldest(LEASES)
+    while (queues.weight(LEASES) > mostHeld) {
+      const oldest = queues.first(LEASES)
       if (oldest === 0) return 0
       if (this.seats.healthOf(words[oldest + OWNER]) !== 'dead') {
         queues.moveTo(LEASES, oldest)
@@ -155,8 +155,8 @@ export class Lease {
 
 /** Frees the leases of dead threads on keys that nobody has asked for since. */
 export function removeOrphans(table: Table, seats: Seats): void {
-  for (let lease = table.queues.oldest(LEASES); lease !== 0; ) {
-    const next = table.queues.after(lease)
+  for (let lease = table.queues.first(LEASES); lease !== 0; ) {
+    const next = table.queues.next(lease)
     if (seats.healthOf(table.words[lease + OWNER]) === 'dead') removeLease(table, lease)
     lease = next
   }

@@ -1,4 +1,5 @@
 import { ceilPowerOfTwo } from '../../common/arrays.js'
+import { RecentHashes } from '../../policy/tiny-lfu/recent-hashes.js'
 
 /** Two cache lines, so that what one thread writes never shares a line with what another reads. */
 export const LINE_BYTES = 128
@@ -19,12 +20,8 @@ export const ENTRY_COUNT = 7
 export const PAYLOAD_BYTES = 8
 export const TIMED_COUNT = 9
 export const SWEEP_CURSOR = 10
-export const SKETCH_USES = 11
-export const WARM_LOSERS = 12
-export const WINDOW_BYTES = 13
-export const SAMPLED_RETURNS = 14
-/** Three words: how many hashes each of the window's histories has taken. */
-export const HISTORY_COUNTS = 15
+/** Seven words: the eviction policy's `Tallies`. */
+export const TALLIES = 11
 /** For each of the four queues: its first record, its last, and its bytes. */
 export const QUEUES = 18
 /** Four doubles, which outlive a wipe too: removals by cause. */
@@ -47,7 +44,7 @@ const MOST_SEATS = 1024
 export interface ShardLayout {
   readonly sketch: number
   readonly histories: number
-  readonly historyPlaces: number
+  readonly historyWords: number
   readonly reads: number
   readonly buckets: number
   readonly heap: number
@@ -65,13 +62,15 @@ export function layoutOf(bytes: number, shardCount: number): Layout {
   const seatCount = Math.min(Math.max(Math.floor(bytes / BYTES_PER_SEAT), FEWEST_SEATS), MOST_SEATS)
   const firstShardByte = LINE_BYTES + seatCount * SEAT_BYTES
   const shardBytes = Math.floor((bytes - firstShardByte) / shardCount / LINE_BYTES) * LINE_BYTES
-  const historyPlaces = Math.max(Math.ceil(shardBytes / BYTES_PER_HISTORY_PLACE), FEWEST_HISTORY_PLACES)
+  const historyWords = RecentHashes.wordsFor(
+    Math.max(shardBytes / BYTES_PER_HISTORY_PLACE, FEWEST_HISTORY_PLACES),
+  )
   const end = shardBytes / 4
   const sketchWords = ceilPowerOfTwo(Math.max(shardBytes / BYTES_PER_SKETCH_WORD, FEWEST_SKETCH_WORDS))
   const histories = HEADER_WORDS + sketchWords
-  const reads = histories + 3 * 2 * historyPlaces
+  const reads = histories + 3 * historyWords
   const buckets = reads + Math.ceil(end / SMALLEST_EXTENT / 4)
   const heap = buckets + Math.ceil(shardBytes / BYTES_PER_BUCKET)
-  const shard = { sketch: HEADER_WORDS, histories, historyPlaces, reads, buckets, heap, end }
+  const shard = { sketch: HEADER_WORDS, histories, historyWords, reads, buckets, heap, end }
   return { seatCount, firstShardByte, shard }
 }

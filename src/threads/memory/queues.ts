@@ -1,9 +1,8 @@
+import type { Slot } from '../../common/slot.js'
 import { QUEUES } from './layout.js'
 import { META, NEWER, OLDER, QUEUE_MASK, type Records } from './records.js'
 
-export const WINDOW = 0
-export const PROBATION = 1
-export const PROTECTED = 2
+export { PROBATION, PROTECTED, WINDOW } from '../../policy/tiny-lfu/admission.js'
 /** Not for eviction: a running load is no entry. */
 export const LEASES = 3
 
@@ -18,15 +17,15 @@ export class Queues {
     private readonly records: Records,
   ) {}
 
-  oldest(queue: number): number {
-    return this.words[OLDEST + queue]
+  first(queue: number): Slot {
+    return this.words[OLDEST + queue] as Slot
   }
 
-  after(record: number): number {
-    return this.words[record + NEWER]
+  next(record: number): Slot {
+    return this.words[record + NEWER] as Slot
   }
 
-  bytesIn(queue: number): number {
+  weight(queue: number): number {
     return this.words[BYTES + queue]
   }
 

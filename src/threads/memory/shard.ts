@@ -46,7 +46,7 @@ export class Shard {
       if (!lock.isUnchangedSince(stamp)) continue
       if (record === 0 || (deadline !== Number.POSITIVE_INFINITY && deadline <= commons.now()))
         return undefined
-      if (isCounted) table.admission.onRead(record)
+      if (isCounted) table.entries.onRead(record)
       return packed
     }
     return this.readLocked(hash, key, isCounted, undefined)
@@ -63,7 +63,7 @@ export class Shard {
       const records = table.records
       const record = table.findLive(hash, key, now)
       if (record === 0) return undefined
-      if (isCounted) table.admission.onRead(record)
+      if (isCounted) table.entries.onRead(record)
       if (timeToIdle !== undefined) {
         // A thread that read the clock later may have had the lock first.
         const idleDeadline = Math.max(now + timeToIdle, records.deadlineOf(record))

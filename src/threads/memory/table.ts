@@ -1,5 +1,6 @@
+import type { Slot } from '../../common/slot.js'
 import { EXPIRED, EXPLICIT, REPLACED, SIZE } from '../../engine/index.js'
-import { Admission } from './admission.js'
+import { ShardAdmission, ShardEntries } from './admission.js'
 import { Heap } from './heap.js'
 import {
   CHANGES,
@@ -43,7 +44,8 @@ export class Table {
   readonly heap: Heap
   readonly records: Records
   readonly queues: Queues
-  readonly admission: Admission
+  readonly entries: ShardEntries
+  private readonly admission: ShardAdmission
   /** By cause. */
   readonly removals: Float64Array
 
@@ -55,7 +57,8 @@ export class Table {
     this.heap = new Heap(words, bytes, layout)
     this.records = new Records(words, bytes, this.heap, layout)
     this.queues = new Queues(words, this.records)
-    this.admission = new Admission(words, this.heap, this.records, this.queues, layout)
+    this.entries = new ShardEntries(words, this.records, layout)
+    this.admission = new ShardAdmission(words, this.heap, this.entries, this.queues, layout)
     this.removals = new Float64Array(words.buffer, words.byteOffset + REMOVALS * 4, 4)
   }
 
@@ -66,7 +69,7 @@ export class Table {
     words.fill(0, FIRST_FREE, REMOVALS)
     words.fill(0, this.layout.buckets, this.layout.heap)
     this.heap.clear()
-    this.admission.window.reset()
+    this.admission.reset()
   }
 
   /** The key's entry, or 0. One that has expired is removed. */
@@ -95,7 +98,7 @@ export class Table {
     }
     if (old === 0) admission.onMiss(hash, draft.size)
     const record = this.add(hash, draft, queue, deadline, now)
-    if (old !== 0) admission.onRead(record)
+    if (old !== 0) this.entries.onRead(record)
     if (records.headerWordsOf(record) === LONG_HEADER) records.setTimeAt(record + LAST_DEADLINE, lastDeadline)
     words[ENTRY_COUNT]++
     words[PAYLOAD_BYTES] += records.payloadBytesOf(record)
@@ -104,7 +107,7 @@ export class Table {
 
   /** Whether evicting everything would make enough room. Each byte of a lease may pin three more. */
   canHold({ size }: Draft): boolean {
-    return size <= this.heap.capacity - 4 * this.queues.bytesIn(LEASES)
+    return size <= this.heap.capacity - 4 * this.queues.weight(LEASES)
   }
 
   /** Adds a record of any kind that `canHold` allows, and evicts others for it. */
@@ -112,15 +115,17 @@ export class Table {
     const { records, words } = this
     this.sweep(BUCKETS_SWEPT_PER_WRITE, now)
     while (this.heap.freeBytes < draft.size) {
-      const victim = this.admission.choose(draft.size)
+      const victim = this.admission.victimFor(draft.size)
       if (victim === 0) throw new Error('A SharedCache shard has lost track of its space, and was emptied')
       this.remove(victim, now < records.deadlineOf(victim) ? SIZE : EXPIRED)
     }
     const record = records.add(hash, draft)
     if (records.headerWordsOf(record) !== PLAIN_HEADER) records.setTimeAt(record + DEADLINE, deadline)
     if (deadline !== Number.POSITIVE_INFINITY) words[TIMED_COUNT]++
-    if (queue === LEASES) this.queues.push(LEASES, record)
-    else this.admission.onInsert(record, queue)
+    // They were its address's former record's.
+    this.entries.takeReads(record)
+    if (queue === WINDOW) this.admission.onInsert(record as Slot)
+    else this.queues.push(queue, record)
     return record
   }
 
@@ -128,7 +133,7 @@ export class Table {
   remove(record: number, cause: number): void {
     const { records, words } = this
     if (records.kindOf(record) === ENTRY) {
-      if (cause !== SIZE) this.admission.collectReads(record)
+      if (cause !== SIZE) this.admission.collectReads(record as Slot)
       this.removals[cause]++
       words[ENTRY_COUNT]--
       words[PAYLOAD_BYTES] -= records.payloadBytesOf(record)
@@ -141,7 +146,7 @@ export class Table {
   /** A write or an invalidation overtakes the key's running load or computation, whose result is then not stored. */
   detach(hash: number, key: string, kind: typeof LOAD_LEASE | typeof COMPUTE_LEASE): void {
     this.words[CHANGES]++
-    const lease = this.queues.oldest(LEASES) === 0 ? 0 : this.records.find(hash, key, kind)
+    const lease = this.queues.first(LEASES) === 0 ? 0 : this.records.find(hash, key, kind)
     if (lease !== 0) this.records.setKind(lease, DETACHED_LEASE)
   }
 
@@ -161,11 +166,11 @@ export class Table {
     const { queues, records } = this
     this.words[CHANGES]++
     for (const queue of [WINDOW, PROBATION, PROTECTED]) {
-      for (let record = queues.oldest(queue); record !== 0; record = queues.oldest(queue)) {
+      for (let record = queues.first(queue); record !== 0; record = queues.first(queue)) {
         this.remove(record, now < records.deadlineOf(record) ? EXPLICIT : EXPIRED)
       }
     }
-    for (let lease = queues.oldest(LEASES); lease !== 0; lease = queues.after(lease)) {
+    for (let lease = queues.first(LEASES); lease !== 0; lease = queues.next(lease)) {
       records.setKind(lease, DETACHED_LEASE)
     }
   }
