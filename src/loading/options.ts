@@ -8,6 +8,8 @@ export interface InsertOptions {
   readonly timeToLive?: Duration | undefined
   /** Names by which `invalidateTag` reaches the entry. They take the place of any that it had. */
   readonly tags?: readonly string[] | undefined
+  /** What a miss on this entry costs, in milliseconds, for the `costAware` policy. By default, its load's time. */
+  readonly cost?: number | undefined
 }
 
 /**
@@ -23,8 +25,8 @@ export interface CheckedLoadOptions extends WriteOptions {
   readonly signal: AbortSignal | undefined
 }
 
-const INSERT_OPTIONS = ['timeToLive', 'tags']
-const LOAD_OPTIONS = [...INSERT_OPTIONS, 'signal']
+const INSERT_OPTIONS = ['timeToLive', 'tags', 'cost']
+const LOAD_OPTIONS = ['timeToLive', 'tags', 'signal', 'cost']
 const MOST_TAGS = 1024
 
 export function checkInsertOptions(options: InsertOptions | undefined): WriteOptions | undefined {
@@ -43,7 +45,9 @@ export function checkTag(tag: unknown): string {
 
 function check(options: LoadOptions, known: readonly string[]): CheckedLoadOptions {
   checkOptions('options', options, known)
-  const { signal, tags, timeToLive } = options
+  const { cost, signal, tags, timeToLive } = options
+  if (cost !== undefined && !(Number.isFinite(cost) && cost >= 0))
+    throw wrongNumber('cost', cost, 'a finite number of milliseconds, 0 or more')
   if (signal !== undefined) {
     if (typeof signal?.addEventListener !== 'function') throw wrongType('signal', signal, 'an AbortSignal')
     if (signal.aborted) throw signal.reason
@@ -52,6 +56,7 @@ function check(options: LoadOptions, known: readonly string[]): CheckedLoadOptio
     signal,
     timeToLive: timeToLive === undefined ? undefined : parseDuration('timeToLive', timeToLive),
     tags: tags === undefined ? undefined : checkTags(tags),
+    cost,
   }
 }
 
