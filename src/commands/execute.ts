@@ -23,8 +23,8 @@ export async function execute(
 ): Promise<Buffer> {
   signal.throwIfAborted()
   const subject = `The command ${describe(argv[0])}`
-  const child = await start(argv, context, subject)
-  const tree = new ProcessTree(child, child.pid as number)
+  const tree = new ProcessTree()
+  const child = await start(argv, context, tree)
   const recorder = new Recorder()
   let failure: { readonly error: unknown } | undefined
   let timer: NodeJS.Timeout | undefined
@@ -73,7 +73,11 @@ export async function execute(
   })
 }
 
-async function start([program, ...args]: readonly string[], { folder, variables }: Context, subject: string) {
+async function start(
+  [program, ...args]: readonly string[],
+  { folder, variables }: Context,
+  tree: ProcessTree,
+) {
   try {
     const child = spawn(program, args, {
       cwd: folder,
@@ -83,13 +87,19 @@ async function start([program, ...args]: readonly string[], { folder, variables 
       detached: HAS_GROUPS,
       windowsHide: true,
     })
+    tree.adopt(child)
     if (child.pid === undefined) await once(child, 'spawn')
     return child
   } catch (error) {
+    tree.forget()
     const { code, message } = error as NodeJS.ErrnoException
     const reason = code === 'ENOENT' ? 'no such program was found' : message
     // Node's own error lists the arguments, which may hold a secret.
     const cause = Object.assign(new Error(message), { code })
-    throw new CommandError('CEZVE_CANNOT_START', `${subject} could not start: ${reason}`, { cause })
+    throw new CommandError(
+      'CEZVE_CANNOT_START',
+      `The command ${describe(program)} could not start: ${reason}`,
+      { cause },
+    )
   }
 }

@@ -14,25 +14,30 @@ export class ProcessTree {
   /** A command that was interrupted may exit with 0, but its output is not whole. */
   lastSignal: NodeJS.Signals | undefined
   /** Groups are remembered, since a child is no longer found through a parent that has ended. */
-  private readonly groups: Set<number>
+  private readonly groups = new Set<number>()
+  private leader: ChildProcess | undefined
 
-  constructor(
-    private readonly child: ChildProcess,
-    private readonly pid: number,
-  ) {
-    this.groups = new Set([pid])
+  /** Make it before the command starts: a signal that came in between would leave the command running. */
+  constructor() {
     running.add(this)
     listenWhileRunning()
   }
 
+  adopt(leader: ChildProcess): void {
+    this.leader = leader
+    if (leader.pid !== undefined) this.groups.add(leader.pid)
+  }
+
   kill(signal: NodeJS.Signals): void {
+    const pid = this.leader?.pid
+    if (pid === undefined) return
     this.lastSignal = signal
     if (!HAS_GROUPS) {
-      if (this.child.exitCode !== null) return
-      spawnSync('taskkill', ['/pid', String(this.pid), '/t', '/f'], { stdio: 'ignore', windowsHide: true })
+      if (this.leader?.exitCode !== null) return
+      spawnSync('taskkill', ['/pid', String(pid), '/t', '/f'], { stdio: 'ignore', windowsHide: true })
       return
     }
-    this.findGroups()
+    this.findGroups(pid)
     for (const group of this.groups) {
       try {
         process.kill(-group, signal)
@@ -49,10 +54,10 @@ export class ProcessTree {
   }
 
   /** Adds the groups that children have made for themselves, as `timeout` and shells with job control do. */
-  private findGroups(): void {
+  private findGroups(session: number): void {
     const processes = listProcesses()
     const members = new Set(
-      processes.filter((each) => each.session === this.pid || this.groups.has(each.group)),
+      processes.filter((each) => each.session === session || this.groups.has(each.group)),
     )
     for (const member of members) {
       this.groups.add(member.group)
