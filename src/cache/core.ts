@@ -33,6 +33,10 @@ export class Core<K, V> implements LoadTarget<K, V> {
     return this.startedComputes
   }
 
+  get traced(): Settings<K, V> {
+    return this.settings
+  }
+
   get flightCount(): number {
     return this.loads.flights.size + (this.startedComputes?.flights.size ?? 0)
   }
@@ -128,12 +132,15 @@ export class Core<K, V> implements LoadTarget<K, V> {
     const now = this.engine.beginWrite(id, key, value, options)
     this.detach(id)
     this.engine.endWrite(now)
+    this.abortUnwanted()
   }
 
   remove(id: Id): V | undefined {
     this.engine.checkChange()
     this.detach(id)
-    return this.engine.remove(id)
+    const value = this.engine.remove(id)
+    this.abortUnwanted()
+    return value
   }
 
   invalidateAll(): void {
@@ -141,13 +148,19 @@ export class Core<K, V> implements LoadTarget<K, V> {
     this.loads.flights.detachAll()
     this.startedComputes?.flights.detachAll()
     this.engine.invalidateAll()
+    this.abortUnwanted()
   }
 
   invalidateIf(predicate: EntryPredicate<K, V>): void {
     this.engine.checkChange()
-    this.loads.flights.addPredicate(predicate)
+    this.loads.flights.addPredicate(
+      predicate,
+      ({ isRefresh, key, previous }) =>
+        isRefresh && previous !== undefined && this.matches(predicate, key, previous),
+    )
     this.startedComputes?.addPredicate(predicate)
     this.engine.invalidateIf(predicate)
+    this.abortUnwanted()
   }
 
   invalidateTag(tag: string): void {
@@ -155,6 +168,7 @@ export class Core<K, V> implements LoadTarget<K, V> {
     this.loads.flights.detachTagged(tag)
     this.startedComputes?.detachTagged(tag)
     this.engine.invalidateTag(tag)
+    this.abortUnwanted()
   }
 
   close(): void {
@@ -165,8 +179,16 @@ export class Core<K, V> implements LoadTarget<K, V> {
   // What the loads ask of their target.
 
   put(id: Id, key: K, value: V, options: WriteOptions | undefined): void {
-    // A running computation has read the entry already, and would write over a value that it never saw.
-    if (this.startedComputes?.flights.ownerOf(id) === undefined) this.engine.put(id, key, value, options)
+    this.engine.put(id, key, value, options)
+  }
+
+  /** A running computation has read the entry already, and would write over a value that it never saw. */
+  mayPut(id: Id): boolean {
+    return this.startedComputes?.flights.ownerOf(id) === undefined
+  }
+
+  discard(id: Id, key: K, value: V): void {
+    this.engine.discard(id, key, value)
   }
 
   matches(predicate: EntryPredicate<K, V>, key: K, value: V): boolean {
@@ -183,6 +205,10 @@ export class Core<K, V> implements LoadTarget<K, V> {
 
   staleValueOf(id: Id): V | undefined {
     return this.settings.staleIfError === undefined ? undefined : this.engine.peekStale(id)
+  }
+
+  private abortUnwanted(): void {
+    if (this.refreshes !== undefined) this.loads.unwanted.abort()
   }
 
   private detach(id: Id): void {

@@ -1,5 +1,6 @@
 import { checkFunction, checkOptions, wrongType } from '../common/errors.js'
 import { isThenable } from '../common/values.js'
+import { Attempt } from '../loading/attempt.js'
 import { TRY_OPTIONALLY } from '../loading/load.js'
 import { keyOfArguments } from './arguments-key.js'
 import { CacheBuilder } from './builder.js'
@@ -61,7 +62,14 @@ export function memoize<This, Args extends unknown[], Result, V>(
       isAsync = true
       // That run goes on as an ordinary load, and is counted there.
       core.loads.started--
-      return core.loads.load(core.engine.idOf(key), key, () => result, TRY_OPTIONALLY, undefined)
+      return core.loads.load(
+        core.engine.idOf(key),
+        key,
+        () => result,
+        TRY_OPTIONALLY,
+        undefined,
+        new Attempt(true),
+      )
     })
   }
   const invalidate = (...args: Args): void => cache.invalidate(keyOf(args))

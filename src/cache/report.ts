@@ -1,4 +1,4 @@
-import { describe } from '../common/errors.js'
+import { describe, messageOf } from '../common/errors.js'
 import { warn } from '../common/runtime.js'
 import { isThenable } from '../common/values.js'
 import type { ErrorContext, ErrorReporter } from '../engine/index.js'
@@ -36,6 +36,6 @@ export function createReporter<K, Source extends string = ErrorContext<K>['sourc
 
 function warnOfFailure(name: string | undefined, source: string, error: unknown): void {
   const cache = name === undefined ? 'a cache' : `cache ${describe(name)}`
-  const message = `The ${source} of ${cache} failed: ${error instanceof Error ? error.message : describe(error)}`
+  const message = `The ${source} of ${cache} failed: ${messageOf(error)}`
   warn(message, { cause: error })
 }

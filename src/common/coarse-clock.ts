@@ -1,8 +1,12 @@
 import { Clock } from './clock.js'
+import { isRequestBound } from './runtime.js'
 import { setBackgroundTimeout } from './timers.js'
 
-/** No timer fires while the thread is busy, so a reading is also dropped after this many uses. */
-const USES_PER_READING = 64
+/**
+ * No timer fires while the thread is busy, so a reading is also dropped after this many uses. In workerd the timer
+ * may never fire, so no reading is used twice.
+ */
+const USES_PER_READING = isRequestBound ? 1 : 64
 
 /** A clock that reuses each reading for a while, which spares most operations the cost of one. */
 export class CoarseClock extends Clock {

@@ -20,6 +20,16 @@ export function describe(value: unknown): string {
   }
 }
 
+/** The message of whatever was thrown, in any realm. It never throws. */
+export function messageOf(error: unknown): string {
+  try {
+    const message = (error as Error | undefined)?.message
+    return typeof message === 'string' ? message : describe(error)
+  } catch {
+    return 'an object'
+  }
+}
+
 /** The error for a value of the wrong kind. */
 export function wrongType(option: string, value: unknown, accepted: string): TypeError {
   return new TypeError(`${option} must be ${accepted}, but got ${describe(value)}`)

@@ -24,6 +24,9 @@ export interface MemoryUsage {
 /** Node's `process`, or whatever part of it another runtime or a bundler supplies. */
 export const hostProcess: Partial<NodeJS.Process> | undefined = globalThis.process
 
+/** Whether this is Cloudflare's workerd, where timers and I/O end with the request that started them. */
+export const isRequestBound: boolean = 'WebSocketPair' in globalThis
+
 /** Gives `undefined` if `use` throws, as other runtimes fill the gaps in Node's API with functions that do. */
 export function ifSupported<Result>(use: () => Result): Result | undefined {
   try {

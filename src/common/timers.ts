@@ -1,3 +1,4 @@
+import { ifSupported } from './runtime.js'
 import { emptyContext } from './waiting/async-context.js'
 
 /** `setTimeout` fires at once when it is given more than this. */
@@ -10,7 +11,9 @@ export const LONGEST_TIMEOUT = 2 ** 31 - 1
 export function setBackgroundTimeout(callback: () => void, delay: number): NodeJS.Timeout {
   let isSet = false
   const fire = (): unknown => isSet && callback()
-  const timer = emptyContext.runInAsyncScope(() => setTimeout(fire, Math.min(delay, LONGEST_TIMEOUT)))
+  const set = (): NodeJS.Timeout => setTimeout(fire, Math.min(delay, LONGEST_TIMEOUT))
+  // workerd has no timers outside a request.
+  const timer = ifSupported(() => emptyContext.runInAsyncScope(set)) as NodeJS.Timeout
   isSet = true
   // Browsers and some fake timers give a number, and stubs may give nothing.
   timer?.unref?.()

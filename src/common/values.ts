@@ -7,9 +7,14 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return isObject(value) && typeof (value as PromiseLike<unknown>).then === 'function'
 }
 
+/** Unlike `instanceof`, this knows the promises of another realm, as Node's own are under Jest. */
+export function isPromise(value: unknown): value is Promise<unknown> {
+  return isObject(value) && (value as Promise<unknown>)[Symbol.toStringTag] === 'Promise'
+}
+
 /** For a promise that came where a plain result was due: the caller hears of that, not of its rejection. */
 export function ignoreRejection(value: unknown): void {
-  if (value instanceof Promise) value.catch(() => {})
+  if (isPromise(value)) value.then(undefined, () => {})
 }
 
 /** As `Promise.resolve`, which is a call that V8 does not inline. */

@@ -167,6 +167,17 @@ export class Engine<K, V> {
     return value
   }
 
+  /** Tells the listener of a value that never got in, unless the key holds that very value. */
+  discard(id: Id, key: K, value: V): void {
+    const { notifications } = this.table
+    // A callback that loads would be called again by its own load, without end.
+    if (this.guard.running !== undefined || notifications?.isDelivering) return
+    const slot = this.index.find(id)
+    if (slot !== NO_SLOT && this.slots.valueAt(slot) === value) return
+    this.table.recordRemoval(key, value, EXPLICIT)
+    notifications?.deliver()
+  }
+
   invalidateAll(): void {
     this.guard.checkChange()
     this.observers.changes?.onMany(undefined)

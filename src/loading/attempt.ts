@@ -1,3 +1,5 @@
+import { ifSupported } from '../common/runtime.js'
+
 /** What a loader gets beside the key. */
 export interface LoadContext<Previous = unknown> {
   /** Aborts when nobody waits for the load any more, or when it times out. */
@@ -14,18 +16,29 @@ export type Loader<K, V, Previous = unknown> = (key: K, context: LoadContext<Pre
 
 export type SyncLoader<K, V> = (key: K, context: LoadContext<V>) => V
 
-/** What lies behind a loader's context. */
+/** What lies behind a loader's context. Its methods are static, so that a loader sees nothing but `signal`. */
 class Context {
   signal: AbortSignal | undefined = undefined
   #controller: AbortController | undefined
+  #end: { readonly reason: unknown } | undefined
 
-  /** Static, so that a loader sees nothing but `signal`. */
-  static controllerOf(context: Context): AbortController {
-    if (context.#controller === undefined) {
-      context.#controller = new AbortController()
-      context.signal = context.#controller.signal
-    }
-    return context.#controller
+  static makeSignal(context: Context): void {
+    if (context.#controller !== undefined) return
+    context.#controller = new AbortController()
+    context.signal = context.#controller.signal
+    Context.abortIfEnded(context)
+  }
+
+  static end(context: Context, reason: unknown): void {
+    context.#end ??= { reason }
+  }
+
+  static endOf(context: Context): { readonly reason: unknown } | undefined {
+    return context.#end
+  }
+
+  static abortIfEnded(context: Context): void {
+    if (context.#end !== undefined) context.#controller?.abort(context.#end.reason)
   }
 }
 
@@ -35,11 +48,11 @@ class Context {
  */
 const SIGNAL_ON_DEMAND: ProxyHandler<Context> = {
   get(context, name) {
-    if (name === 'signal') Context.controllerOf(context)
+    if (name === 'signal') Context.makeSignal(context)
     return Reflect.get(context, name)
   },
   getOwnPropertyDescriptor(context, name) {
-    if (name === 'signal') Context.controllerOf(context)
+    if (name === 'signal') Context.makeSignal(context)
     return Reflect.getOwnPropertyDescriptor(context, name)
   },
 }
@@ -60,13 +73,23 @@ export class Attempt {
   private wanted = 0
   private isReported = false
 
+  /** A stand-in only passes on the result of a loader that is called elsewhere, and traced there. */
+  constructor(readonly isStandIn = false) {}
+
   want(): void {
     this.wanted++
   }
 
   /** One load no longer wants the outcome. With the last, the signal aborts. */
   giveUp(reason: unknown): void {
-    if (--this.wanted === 0) Context.controllerOf(this.state).abort(reason)
+    if (--this.wanted > 0) return
+    Context.end(this.state, reason)
+    this.abortIfGivenUp()
+  }
+
+  /** workerd refuses this in any request but the loader's, which then tries again. */
+  abortIfGivenUp(): void {
+    ifSupported(() => Context.abortIfEnded(this.state))
   }
 
   /** Notes that its failure is being reported, and tells whether it was not before. */
@@ -78,9 +101,21 @@ export class Attempt {
 
   /** Whether no load wants the outcome, and an error is more than the echo of the abort that followed. */
   isUnwantedNews(error: unknown): boolean {
-    const signal = this.state.signal
-    if (!signal?.aborted) return false
-    // Node's own functions wrap the reason.
-    return error !== signal.reason && !(error instanceof Error && error.cause === signal.reason)
+    const end = Context.endOf(this.state)
+    return end !== undefined && !ifSupported(() => isEcho(error, end.reason))
   }
+}
+
+const MOST_CAUSES = 8
+const ABORT_NAMES: unknown[] = ['AbortError', 'CanceledError']
+
+/** Libraries wrap the reason, or throw an abort error of their own. No class is asked for, as realms differ. */
+function isEcho(error: unknown, reason: unknown): boolean {
+  let link = error as Error | undefined
+  for (let causes = 0; causes < MOST_CAUSES; causes++) {
+    if (link === reason || ABORT_NAMES.includes(link?.name)) return true
+    link = link?.cause as Error | undefined
+    if (link === undefined) break
+  }
+  return false
 }

@@ -4,6 +4,8 @@ import { Attempt, type LoadContext, setPrevious } from './attempt.js'
 import type { LoadMode } from './load.js'
 import type { Loads } from './loads.js'
 import type { CheckedLoadOptions } from './options.js'
+import { checkStackRoom } from './stack-room.js'
+import { isTracing, traceLoad } from './tracing.js'
 
 /**
  * Gives the values for many keys at once. Keys that it leaves out have no value.
@@ -19,9 +21,10 @@ export type BulkLoader<K, V, Previous = unknown> = (
  * like any other; the keys that find no load running become this batch's to fetch.
  */
 export class Batch<K, V> {
-  private readonly attempt = new Attempt()
+  private readonly attempt = new Attempt(true)
   private readonly keys = new Map<Id, K>()
   private readonly values: Promise<Map<Id, V | undefined>>
+  private isRefresh = false
   private setValues!: (values: Promise<Map<Id, V | undefined>>) => void
 
   constructor(
@@ -34,6 +37,9 @@ export class Batch<K, V> {
   }
 
   load(id: Id, key: K, mode: LoadMode, options: CheckedLoadOptions | undefined): Promise<V | undefined> {
+    // A key that was enlisted would wait for ever if the stack overflowed before `run`.
+    if (this.keys.size === 0) checkStackRoom()
+    this.isRefresh = mode.isRefresh === true
     const enlist = (): Promise<V | undefined> => {
       this.keys.set(id, key)
       return this.values.then((values) => values.get(id))
@@ -54,9 +60,25 @@ export class Batch<K, V> {
   }
 
   private async fetch(loader: BulkLoader<K, V, V>): Promise<Map<Id, V | undefined>> {
-    const result = checkBulkResult(await loader([...this.keys.values()], this.attempt.context))
-    const values = new Map<Id, V | undefined>()
-    for (const [key, value] of result) values.set(this.idOf(key), value)
+    const keys = [...this.keys.values()]
+    const call = (): ReturnType<typeof loader> => loader([...keys], this.attempt.context)
+    const { traced } = this.loads.target
+    const pending =
+      traced && isTracing() ? traceLoad({ name: traced.name, keys, isRefresh: this.isRefresh }, call) : call()
+    return this.sort(checkBulkResult(await pending))
+  }
+
+  /** Gives the values of this batch's keys, and discards all others. */
+  private sort(result: ReadonlyMap<K, V | undefined>): Map<Id, V | undefined> {
+    const given = Array.from(result, ([key, value]) => ({ id: this.idOf(key), key, value }))
+    const values = new Map(given.flatMap(({ id, value }) => (this.keys.has(id) ? [[id, value]] : [])))
+    if (values.size === given.length) return values
+    // One object may be given under several keys.
+    const seen = new Set<V | undefined>(values.values()).add(undefined)
+    for (const { id, key, value } of given) {
+      if (!seen.has(value)) this.loads.target.discard?.(id, key, value as V)
+      seen.add(value)
+    }
     return values
   }
 }

@@ -1,10 +1,12 @@
 import { wrongType } from '../common/errors.js'
+import { isRequestBound } from '../common/runtime.js'
 import { KeyQueues } from '../common/waiting/key-queues.js'
 import type { Engine, EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
 import type { LoadContext } from './attempt.js'
 import { TRY_GET_WITH, uniteTags } from './load.js'
 import { Loads, type LoadTarget } from './loads.js'
 import type { CheckedLoadOptions } from './options.js'
+import { startWhenFree } from './requests.js'
 
 /** What a computation wants done with its entry. */
 export type ComputeOp<V> =
@@ -49,23 +51,21 @@ export class Computes<K, V> implements LoadTarget<K, Computed<V>> {
     options: CheckedLoadOptions | undefined,
   ): Promise<Computed<V>> {
     this.running.runningLoadOf(id)
-    return this.queues.run(
-      id,
-      () => {
-        if (options?.signal?.aborted) throw options.signal.reason
-        const entry = this.engine.door.view(id)
-        const old = entry?.value
-        // The new value is made from the old one, so what invalidates that must reach this too.
-        const tags = uniteTags(entry?.tags, options?.tags)
-        const loader = async (_key: K, context: LoadContext): Promise<Computed<V>> => ({
-          old,
-          op: checkOp(await compute(old, context)),
-        })
-        const kept = { signal: options?.signal, timeToLive: options?.timeToLive, tags }
-        return this.running.load(id, key, loader, TRY_GET_WITH, kept) as Promise<Computed<V>>
-      },
-      options?.signal,
-    )
+    const start = (): Promise<Computed<V>> => {
+      if (options?.signal?.aborted) throw options.signal.reason
+      const entry = this.engine.door.view(id)
+      const old = entry?.value
+      // The new value is made from the old one, so what invalidates that must reach this too.
+      const tags = uniteTags(entry?.tags, options?.tags)
+      const loader = async (_key: K, context: LoadContext): Promise<Computed<V>> => ({
+        old,
+        op: checkOp(await compute(old, context)),
+      })
+      const kept = { signal: options?.signal, timeToLive: options?.timeToLive, tags }
+      return this.running.load(id, key, loader, TRY_GET_WITH, kept) as Promise<Computed<V>>
+    }
+    if (!isRequestBound) return this.queues.run(id, start, options?.signal)
+    return startWhenFree(() => !options?.signal?.aborted && this.running.liveLoadOf(id) !== undefined, start)
   }
 
   /** A computation is reached if the value that it read is, or the one that it would write. */
@@ -92,6 +92,10 @@ export class Computes<K, V> implements LoadTarget<K, Computed<V>> {
     const now = this.engine.beginWrite(id, key, op.value, options)
     this.loads.flights.detach(id)
     this.engine.endWrite(now)
+  }
+
+  discard(id: Id, key: K, { old, op }: Computed<V>): void {
+    if (op.op === 'put' && op.value !== undefined && op.value !== old) this.engine.discard(id, key, op.value)
   }
 
   /** The new value came first and was invalidated, so the old one must not stay in its place. */

@@ -30,6 +30,9 @@ export class Flights<K, V, F extends Flight<K, V>> {
   private lone: F | undefined = undefined
   private readonly others = new Map<Id, F>()
 
+  /** `onDetached` hears of each flight that may no longer store because of another, a write or an invalidation. */
+  constructor(private readonly onDetached?: (flight: F) => void) {}
+
   get size(): number {
     return this.others.size + (this.lone === undefined ? 0 : 1)
   }
@@ -39,8 +42,21 @@ export class Flights<K, V, F extends Flight<K, V>> {
     return this.others.size === 0 ? undefined : this.others.get(id)
   }
 
+  mayStore(flight: Flight<K, V>): boolean {
+    const owner = this.ownerOf(flight.id)
+    return owner === flight || owner?.elder === flight
+  }
+
+  /** Whether no write or invalidation can have reached the key since the flight began. */
+  isUntouched(flight: Flight<K, V>): boolean {
+    return this.ownerOf(flight.id) === flight && flight.predicates === undefined && !flight.hasMissedTag
+  }
+
   /** Makes a flight its key's owner, in place of any other. */
   add(flight: F): void {
+    const old = this.ownerOf(flight.id)
+    if (old !== flight.elder) this.tell(old)
+    if (old?.elder !== flight.elder) this.tell(old?.elder)
     if (this.size === 0 || this.isLone(flight.id)) {
       this.lone = flight
     } else if (this.size < MOST_FLIGHTS) {
@@ -54,23 +70,25 @@ export class Flights<K, V, F extends Flight<K, V>> {
 
   /** Ends a flight, and tells whether it may still store. */
   release(flight: Flight<K, V>): boolean {
-    if (flight === this.lone) {
-      this.lone = undefined
+    const owner = flight === this.lone ? this.lone : this.ownerOf(flight.id)
+    if (owner === flight) {
+      if (owner === this.lone) this.lone = undefined
+      else this.others.delete(flight.id)
+      this.tell(flight.elder)
       return true
     }
-    const owner = this.ownerOf(flight.id)
-    if (owner === flight) return this.others.delete(flight.id)
     if (owner?.elder !== flight) return false
     owner.elder = undefined
     return true
   }
 
   detach(id: Id): void {
-    if (this.isLone(id)) this.lone = undefined
-    else if (this.others.size > 0) this.others.delete(id)
+    const owner = this.ownerOf(id)
+    if (owner !== undefined) this.drop(owner)
   }
 
   detachAll(): void {
+    if (this.onDetached !== undefined) for (const flight of this.all()) this.tell(flight)
     this.lone = undefined
     this.others.clear()
   }
@@ -80,16 +98,28 @@ export class Flights<K, V, F extends Flight<K, V>> {
     const detached: Id[] = []
     for (const flight of this.all()) {
       if (!flight.tags?.includes(tag)) flight.hasMissedTag = true
-      else if (this.release(flight)) detached.push(flight.id)
+      else if (this.drop(flight)) detached.push(flight.id)
     }
     return detached
   }
 
-  addPredicate(predicate: EntryPredicate<K, V>): void {
+  /** `isReached` tells of a flight that is invalidated whatever its value will be. */
+  addPredicate(predicate: EntryPredicate<K, V>, isReached?: (flight: F) => boolean): void {
     for (const flight of this.all()) {
+      if (isReached?.(flight as F)) this.drop(flight)
       flight.predicates ??= []
       if (flight.predicates.push(predicate) > MOST_PREDICATES) flight.predicates = [() => true]
     }
+  }
+
+  private drop(flight: Flight<K, V>): boolean {
+    const couldStore = this.release(flight)
+    if (couldStore) this.tell(flight)
+    return couldStore
+  }
+
+  private tell(flight: Flight<K, V> | undefined): void {
+    if (flight !== undefined) this.onDetached?.(flight as F)
   }
 
   /** Compares as a `Map` does. */

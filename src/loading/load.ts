@@ -13,6 +13,8 @@ export interface LoadMode {
   readonly acceptsNothing: boolean
   /** Whether `staleIfError` may give it the old value in place of a failure. */
   readonly acceptsStale: boolean
+  /** Whether it is the cache itself that waits, and no caller. */
+  readonly isRefresh?: boolean
 }
 
 export const GET_WITH: LoadMode = { sharesFailure: false, acceptsNothing: false, acceptsStale: true }
@@ -41,13 +43,14 @@ export class Load<K, V> implements Flight<K, V> {
   hasMissedTag = false
   elder: Flight<K, V> | undefined = undefined
   predicates: EntryPredicate<K, V>[] | undefined = undefined
-  /** For a refresh, the value that it is to replace. An invalidation of that one reaches the load too. */
-  replaces: V | undefined = undefined
-  /** What the key had when the load began, live or expired. */
-  previous: V | undefined = undefined
+  readonly isRefresh: boolean
   /** The run of a loader whose outcome counts. Absent once the load is over. */
   attempt: Attempt | undefined = undefined
   startTime = 0
+  /** When the attempt times out, by `performance.now()`. */
+  deadline: number | undefined = undefined
+  /** In workerd, when the attempt's request was last seen to be alive. */
+  lastSignOfLife = 0
   /** Whether the loader is being called right now, in which case a call for its key comes from itself. */
   isCalling = false
   failures = 0
@@ -59,9 +62,18 @@ export class Load<K, V> implements Flight<K, V> {
     readonly id: Id,
     readonly key: K,
     public tags: readonly string[] | undefined,
+    /** What the key had when the load began, live or expired. */
+    public previous: V | undefined,
     /** The call that started the load, for as long as it waits. */
     public starter: Waiter<K, V> | undefined,
-  ) {}
+  ) {
+    this.isRefresh = starter?.mode.isRefresh === true
+  }
+
+  /** Whether anyone but the cache itself waits. */
+  get hasCaller(): boolean {
+    return (this.starter !== undefined && !this.isRefresh) || (this.joiners?.size ?? 0) > 0
+  }
 
   /** The call that has waited longest, if any still waits. */
   get firstWaiter(): Waiter<K, V> | undefined {

@@ -1,8 +1,9 @@
+import { isRequestBound } from '../common/runtime.js'
 import { setLongTimeout } from '../common/timers.js'
 import { isThenable } from '../common/values.js'
 import { watchAbort } from '../common/waiting/abort-watch.js'
-import { type AsyncContext, captureContext } from '../common/waiting/async-context.js'
-import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
+import { captureContext } from '../common/waiting/async-context.js'
+import type { ErrorReporter, Id, WriteOptions } from '../engine/index.js'
 import { Attempt, type LoadContext, type Loader, type SyncLoader, setPrevious } from './attempt.js'
 import { Flights } from './flights.js'
 import {
@@ -16,40 +17,35 @@ import {
   waitsForItself,
 } from './load.js'
 import type { CheckedLoadOptions } from './options.js'
+import { Outcomes } from './outcomes.js'
+import { hasLostItsRequest, showSignsOfLife, waitInOwnRequest } from './requests.js'
+import { callNested } from './stack-room.js'
+import type { LoadTarget } from './target.js'
+import { isTracing, traceLoad } from './tracing.js'
+import { UnwantedLoads } from './unwanted.js'
+
+export { type LoadTarget, NO_TARGET } from './target.js'
 
 /** After this many failures in a row, those still waiting share the last, so that an outage ends quickly. */
 export const MOST_FAILURES = 3
 
-/** Where loaded values go. */
-export interface LoadTarget<K, V> {
-  put(id: Id, key: K, value: V, options: WriteOptions | undefined): void
-  matches(predicate: EntryPredicate<K, V>, key: K, value: V): boolean
-  /** A predicate has reached a value before it could be stored. */
-  onInvalidated?(id: Id): void
-  /** The source has no value for the key, so an old one that was kept is wrong. */
-  dropOld?(id: Id): void
-  /** The value for `context.previous`, asked before a call starts or joins a load. See `Engine.takePrevious`. */
-  takePrevious?(id: Id): V | undefined
-  /** The old value that may stand in for a failed load. */
-  staleValueOf?(id: Id): V | undefined
-}
-
-/** For loaders that store their own results. */
-export const NO_TARGET = { put: (): void => {}, matches: (): boolean => false }
-
-/** The coalescing table: one load a key, however many callers wait. */
+/** The coalescing table: one load per key, however many callers wait. */
 export class Loads<K, V> {
-  readonly flights = new Flights<K, V, Load<K, V>>()
+  readonly flights: Flights<K, V, Load<K, V>> = new Flights((load) => this.unwanted.note(load))
+  readonly unwanted = new UnwantedLoads<K, V>(this.flights, (load, reason) => this.abandon(load, reason))
   started = 0
   failed = 0
   coalesced = 0
   totalTime = 0
+  private readonly outcomes: Outcomes<K, V>
 
   constructor(
-    private readonly target: LoadTarget<K, V>,
+    readonly target: LoadTarget<K, V>,
     private readonly timeout: number | undefined,
-    private readonly report: ErrorReporter<K>,
-  ) {}
+    report: ErrorReporter<K>,
+  ) {
+    this.outcomes = new Outcomes(target, this.flights, report)
+  }
 
   /** Waits for the key's load, which `loader` starts if none is running. Bulk loads share one `attempt`. */
   load(
@@ -61,32 +57,25 @@ export class Loads<K, V> {
     attempt?: Attempt,
   ): Promise<V | undefined> {
     return new Promise((resolve, reject) => {
-      const waiter: Waiter<K, V> = {
-        loader,
-        mode,
-        options,
-        resolve,
-        reject,
-        context: undefined,
-        stopWatching: undefined,
-      }
+      const waiter = { loader, mode, options, resolve, reject, context: undefined, stopWatching: undefined }
       const previous = this.target.takePrevious?.(id)
       const running = this.runningLoadOf(id)
       if (running?.admit(options?.tags)) {
-        this.coalesced++
-        waiter.context = captureContext()
-        running.joiners ??= new Set()
-        running.joiners.add(waiter)
-        this.watchSignal(running, waiter)
-      } else {
-        const load = new Load<K, V>(id, key, options?.tags, waiter)
-        load.previous = previous
-        // A caller with new tags may have come after one of them was invalidated, which the running load never heard.
-        if (running !== undefined && uniteTags(running.tags, load.tags) === running.tags)
-          load.elder = running.elder ?? running
+        this.join(running, waiter)
+        return
+      }
+      const load = new Load<K, V>(id, key, options?.tags, previous, waiter)
+      // A caller with new tags may have come after one of them was invalidated, which the running load never heard.
+      if (running !== undefined && uniteTags(running.tags, load.tags) === running.tags)
+        load.elder = running.elder ?? running
+      try {
         this.flights.add(load)
         this.watchSignal(load, waiter)
-        this.run(load, waiter, attempt ?? new Attempt())
+        void this.run(load, waiter, attempt ?? new Attempt())
+      } catch (error) {
+        // The stack may have no room for a call. Nobody joins a load that has no waiter.
+        load.starter = undefined
+        throw error
       }
     })
   }
@@ -104,8 +93,7 @@ export class Loads<K, V> {
   ): V {
     const previous = this.target.takePrevious?.(id)
     this.runningLoadOf(id)
-    const load = new Load<K, V>(id, key, options?.tags, undefined)
-    load.previous = previous
+    const load = new Load<K, V>(id, key, options?.tags, previous, undefined)
     this.flights.add(load)
     try {
       const value = this.call(load, loader, new Attempt())
@@ -114,7 +102,7 @@ export class Loads<K, V> {
         return onUnstorable(value, key)
       }
       this.endAttempt(load)
-      this.store(load, value, options)
+      this.outcomes.store(load, value, options)
       return value
     } catch (error) {
       this.failed++
@@ -123,11 +111,36 @@ export class Loads<K, V> {
     }
   }
 
-  /** Throws if it is called from the key's own loader, before that loader's first `await`. */
-  runningLoadOf(id: Id): Load<K, V> | undefined {
+  /** The key's load, if it is still worth waiting for. One that is not loses the key. */
+  liveLoadOf(id: Id): Load<K, V> | undefined {
     const load = this.flights.ownerOf(id)
+    if (load === undefined || load.isCalling) return load
+    // After the process was frozen, a call can come before the timer that ends an overdue load.
+    const isOverdue = load.deadline !== undefined && performance.now() >= load.deadline
+    if (!isOverdue && load.firstWaiter !== undefined && !(isRequestBound && hasLostItsRequest(load)))
+      return load
+    this.flights.release(load)
+    return undefined
+  }
+
+  /** As `liveLoadOf`, and throws if it is called from the key's own loader, before that loader's first `await`. */
+  runningLoadOf(id: Id): Load<K, V> | undefined {
+    const load = this.liveLoadOf(id)
     if (load?.isCalling) throw waitsForItself(load.key)
     return load
+  }
+
+  private join(load: Load<K, V>, waiter: Waiter<K, V>): void {
+    this.coalesced++
+    waiter.context = captureContext()
+    this.watchSignal(load, waiter)
+    load.joiners ??= new Set()
+    load.joiners.add(waiter)
+    if (!isRequestBound) return
+    waitInOwnRequest(load, waiter, () => {
+      this.endAttempt(load)
+      void this.run(load, waiter, new Attempt())
+    })
   }
 
   private watchSignal(load: Load<K, V>, waiter: Waiter<K, V>): void {
@@ -135,7 +148,7 @@ export class Loads<K, V> {
     if (signal === undefined) return
     waiter.stopWatching = watchAbort(signal, () => {
       load.dismiss(waiter).reject(signal.reason)
-      if (load.firstWaiter === undefined) this.abandon(load, signal.reason)
+      if (this.unwanted.includes(load)) this.abandon(load, signal.reason)
     })
   }
 
@@ -145,67 +158,82 @@ export class Loads<K, V> {
     attempt: Attempt,
   ): Result {
     this.started++
-    attempt.want()
     load.attempt = attempt
+    attempt.want()
     load.startTime = performance.now()
-    if (load.previous !== undefined && this.isUntouched(load)) setPrevious(attempt.context, load.previous)
+    const { context } = attempt
+    if (load.previous !== undefined && this.flights.isUntouched(load)) setPrevious(context, load.previous)
+    const traced = this.target.traced
     load.isCalling = true
     try {
-      return loader(load.key, attempt.context)
+      if (traced === undefined || attempt.isStandIn || !isTracing())
+        return callNested(loader, load.key, context)
+      const trace = { name: traced.name, keys: [load.key], isRefresh: load.isRefresh }
+      return traceLoad(trace, () => callNested(loader, load.key, context))
     } finally {
       load.isCalling = false
     }
   }
 
-  /** Whether no write or invalidation can have reached the key since the load began. */
-  private isUntouched(load: Load<K, V>): boolean {
-    return this.flights.ownerOf(load.id) === load && load.predicates === undefined && !load.hasMissedTag
-  }
-
-  private run(load: Load<K, V>, leader: Waiter<K, V>, attempt: Attempt): void {
-    let result: PromiseLike<V | undefined> | V | undefined
+  /** Never rejects. It deals with the outcome a turn later, so callers in this turn share it, and the stack is empty. */
+  private async run(load: Load<K, V>, leader: Waiter<K, V>, attempt: Attempt): Promise<void> {
+    let outcome: unknown
+    let hasFailed = false
+    load.attempt = attempt
     try {
-      result = this.call(load, leader.loader, attempt)
+      outcome = this.call(load, leader.loader, attempt)
     } catch (error) {
-      result = Promise.reject(error)
+      outcome = error
+      hasFailed = true
     }
-    if (this.timeout !== undefined && load.attempt === attempt) this.startTimeout(load, attempt, this.timeout)
-    // Even a plain result waits a turn, so that callers in the same turn share it whether or not it is stored.
-    Promise.resolve(result).then(
-      (value) => this.onValue(load, attempt, leader, value),
-      (error) => this.onFailure(load, attempt, leader, error),
-    )
+    try {
+      if (load.attempt === attempt) this.startTimers(load, attempt)
+    } catch {
+      // No room on the stack, or no timers here. The loader is under way, and its outcome must still be taken.
+    }
+    try {
+      if (hasFailed) await undefined
+      else outcome = await outcome
+    } catch (error) {
+      outcome = error
+      hasFailed = true
+    }
+    try {
+      if (load.attempt !== attempt) this.outcomes.takeLate(load, attempt, outcome, hasFailed)
+      else if (hasFailed) this.onFailure(load, attempt, leader, outcome)
+      else if (outcome === undefined) this.onNothing(load, leader)
+      else this.onValue(load, leader, outcome as V)
+    } catch (error) {
+      this.failed++
+      this.end(load)
+      this.outcomes.crash(load, error)
+    }
   }
 
-  private startTimeout(load: Load<K, V>, attempt: Attempt, timeout: number): void {
+  private startTimers(load: Load<K, V>, attempt: Attempt): void {
+    if (isRequestBound) showSignsOfLife(load, attempt)
+    const timeout = this.timeout
+    if (timeout === undefined) return
+    load.deadline = performance.now() + timeout
     load.cancelTimeout = setLongTimeout(() => {
+      if (load.attempt !== attempt) return
       const error = timedOut(load.key, timeout)
       this.failed++
       this.end(load)
-      this.fail(load, load.waiters(), error, attempt)
+      this.outcomes.fail(load, load.waiters(), error, attempt)
       attempt.giveUp(error)
     }, timeout)
   }
 
-  private onValue(load: Load<K, V>, attempt: Attempt, leader: Waiter<K, V>, value: V | undefined): void {
-    if (load.attempt !== attempt) return
+  private onValue(load: Load<K, V>, leader: Waiter<K, V>, value: V): void {
     this.endAttempt(load)
-    try {
-      if (value === undefined) {
-        this.onNothing(load, leader)
-        return
-      }
-      this.store(load, value, leader.options)
-    } catch (error) {
-      this.failed++
-      this.end(load)
-      for (const waiter of load.waiters()) load.dismiss(waiter).reject(error)
-      return
-    }
+    if (!this.outcomes.store(load, value, leader.options) && !load.hasCaller)
+      this.outcomes.discard(load, value)
     load.resolve(value)
   }
 
   private onNothing(load: Load<K, V>, leader: Waiter<K, V>): void {
+    this.endAttempt(load)
     const error = leader.mode.acceptsNothing ? undefined : nothingLoaded(load.key)
     const wasOwner = this.flights.ownerOf(load.id) === load
     if (error !== undefined) this.failed++
@@ -213,15 +241,13 @@ export class Loads<K, V> {
       if (waiter.mode.acceptsNothing) load.dismiss(waiter).resolve(undefined)
       else if (error !== undefined) load.dismiss(waiter).reject(error)
     }
+    // Before a waiter takes over, as the source has disowned it.
+    load.previous = undefined
     this.handOver(load)
     if (wasOwner && error === undefined) this.target.dropOld?.(load.id)
   }
 
   private onFailure(load: Load<K, V>, attempt: Attempt, leader: Waiter<K, V>, error: unknown): void {
-    if (load.attempt !== attempt) {
-      if (attempt.isUnwantedNews(error)) this.reportUnheard(attempt, error, load.key)
-      return
-    }
     this.endAttempt(load)
     this.failed++
     const isLast = ++load.failures === MOST_FAILURES
@@ -229,58 +255,23 @@ export class Loads<K, V> {
     const failing = waiters.filter((waiter) => isLast || waiter === leader || waiter.mode.sharesFailure)
     // A retry from `onError` must not join a load that nobody is left to take over.
     if (failing.length === waiters.length) this.end(load)
-    this.fail(load, failing, error, attempt)
+    this.outcomes.fail(load, failing, error, attempt)
     this.handOver(load)
-  }
-
-  /** Rejects waiters, or gives them the old value. An error that reaches none of them is reported. */
-  private fail(load: Load<K, V>, waiters: Waiter<K, V>[], error: unknown, attempt: Attempt): void {
-    const stale = this.target.staleValueOf?.(load.id)
-    let isHeard = false
-    for (const waiter of waiters) {
-      const getsStale = stale !== undefined && waiter.mode.acceptsStale
-      if (getsStale) load.dismiss(waiter).resolve(stale)
-      else load.dismiss(waiter).reject(error)
-      isHeard ||= !getsStale
-    }
-    if (!isHeard) this.reportUnheard(attempt, error, load.key)
-  }
-
-  private reportUnheard(attempt: Attempt, error: unknown, key: K): void {
-    if (attempt.markReported()) this.report(error, 'loader', key)
   }
 
   /** Lets the longest waiter run its own loader, or ends the load if none is left. */
   private handOver(load: Load<K, V>): void {
     const next = load.firstWaiter
     if (next === undefined) this.end(load)
-    else (next.context as AsyncContext).runInAsyncScope(this.run, this, load, next, new Attempt())
+    else if (!isRequestBound) void next.context?.runInAsyncScope(this.run, this, load, next, new Attempt())
   }
 
   private abandon(load: Load<K, V>, reason: unknown): void {
     const attempt = load.attempt
     this.end(load)
-    if (attempt !== undefined) attempt.giveUp(reason)
-  }
-
-  private store(load: Load<K, V>, value: V, options: WriteOptions | undefined): void {
-    if (!this.flights.release(load)) return
-    if (load.predicates !== undefined && this.isInvalidated(load, value)) {
-      this.target.onInvalidated?.(load.id)
-      return
-    }
-    const { id, key, tags } = load
-    this.target.put(
-      id,
-      key,
-      value,
-      tags === options?.tags ? options : { timeToLive: options?.timeToLive, tags },
-    )
-  }
-
-  private isInvalidated({ key, predicates = [], replaces }: Load<K, V>, value: V): boolean {
-    const values = replaces === undefined ? [value] : [replaces, value]
-    return predicates.some((predicate) => values.some((each) => this.target.matches(predicate, key, each)))
+    // At most a refresh is still waiting.
+    if (load.starter !== undefined) load.dismiss(load.starter).resolve(undefined)
+    attempt?.giveUp(reason)
   }
 
   private end(load: Load<K, V>): void {
@@ -291,6 +282,7 @@ export class Loads<K, V> {
   private endAttempt(load: Load<K, V>): void {
     if (load.attempt === undefined) return
     load.attempt = undefined
+    load.deadline = undefined
     load.cancelTimeout?.()
     this.totalTime += Math.max(performance.now() - load.startTime, 0)
   }

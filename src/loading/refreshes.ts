@@ -15,7 +15,7 @@ export class Refreshes<K, V> {
 
   /** Whether the key's entry should be reloaded, and nothing is loading it yet. */
   isDue(id: Id): boolean {
-    return this.engine.door.isRefreshDue(id) && !this.loads.flights.ownerOf(id)
+    return this.engine.door.isRefreshDue(id) && !this.loads.liveLoadOf(id)
   }
 
   /**
@@ -30,22 +30,27 @@ export class Refreshes<K, V> {
     startLoad: StartLoad<V>,
     reported = new Set<unknown>(),
   ): void {
-    const { door } = this.engine
-    const entry = door.view(id)
+    const entry = this.engine.door.view(id)
     // It has expired since the read, so the next call loads it.
     if (entry === undefined) return
     const old = entry.value
     const tags = uniteTags(entry.tags, options?.tags)
     // The caller has its value already, so its signal has no say.
     startLoad(
-      { sharesFailure: true, acceptsNothing: mode.acceptsNothing, acceptsStale: false },
+      { sharesFailure: true, acceptsNothing: mode.acceptsNothing, acceptsStale: false, isRefresh: true },
       { signal: undefined, timeToLive: options?.timeToLive, tags },
     ).catch((error) => {
-      door.postponeRefresh(id, old)
+      this.postpone(id, key, old)
       if (!reported.has(error)) this.report(error, 'refresh', key)
       reported.add(error)
     })
-    const load = this.loads.flights.ownerOf(id)
-    if (load !== undefined) load.replaces = old
+  }
+
+  private postpone(id: Id, key: K, old: V): void {
+    try {
+      this.engine.door.postponeRefresh(id, old)
+    } catch (error) {
+      this.report(error, 'maintenance', key)
+    }
   }
 }

@@ -35,16 +35,19 @@ export class LoadModel {
     }
   }
 
+  /** Tells whether the cache or a caller got the value. */
   succeed(load, value) {
-    const values = load.replaces ? [load.replaces, value] : [value]
-    const isInvalidated = load.predicates.some((matches) => values.some((each) => matches(load.key, each)))
-    if (this.end(load) && !isInvalidated) {
+    const isInvalidated = load.predicates.some((matches) => matches(load.key, value))
+    const isStored = this.end(load) && !isInvalidated
+    if (isStored) {
       this.entries.write(load.key, value, {
         timeToLive: load.leader.options.timeToLive,
         tags: [...load.tags],
       })
     }
+    const isTaken = isStored || load.waiters.some(({ method }) => method !== 'refresh')
     this.settle(load, () => ({ value }))
+    return isTaken
   }
 
   findNothing(load) {
@@ -76,7 +79,10 @@ export class LoadModel {
   }
 
   onPredicate(matches) {
-    for (const load of this.eligible) load.predicates.push(matches)
+    for (const load of this.eligible) {
+      if (load.replaces && matches(load.key, load.replaces)) this.release(load)
+      load.predicates.push(matches)
+    }
   }
 
   onTag(tag) {

@@ -184,8 +184,8 @@ export class Run {
       const load = [...this.loads.running].find(
         (each) => each.key === key && each.leader.caller === call.waiter,
       )
-      if (!load) continue
-      if (outcome === 'failure') this.loads.fail(load)
+      if (!load) this.expectDiscarded(key, value)
+      else if (outcome === 'failure') this.loads.fail(load)
       else if (value) this.succeed(load, value)
       else this.loads.findNothing(load)
     }
@@ -201,7 +201,14 @@ export class Run {
       this.heard.splice(this.heard.indexOf(heard), 1)
       this.model.entries.delete(load.key)
     }
-    this.loads.succeed(load, value)
+    if (!this.loads.succeed(load, value)) this.expectDiscarded(load.key, value)
+  }
+
+  /** The listener hears of a loaded value that neither the cache nor a caller got. */
+  expectDiscarded(key, value) {
+    if (!value) return
+    const at = this.heard.findIndex(([, gone]) => gone === value)
+    assert.deepEqual(this.heard.splice(at, 1), [[key, value, 'explicit']])
   }
 
   newValue(shape) {

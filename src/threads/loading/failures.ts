@@ -1,5 +1,6 @@
 import { structuredCodec } from '../../codecs/structured.js'
 import { describe } from '../../common/errors.js'
+import { types } from '../../common/value-types.js'
 import { FAILURE, type Packed } from '../memory/packing.js'
 
 const codec = structuredCodec()
@@ -18,10 +19,15 @@ export function unpackFailure({ data }: Packed): unknown {
 }
 
 function failureOf(error: unknown): Failure {
-  if (!(error instanceof Error)) return [isCloneable(error) ? error : new Error(describe(error))]
+  if (!isError(error)) return [isCloneable(error) ? error : new Error(describe(error))]
   const copy = isCloneable(error) && !(error instanceof DOMException) ? error : new Error(error.message)
   const fields = Object.entries({ ...error, name: error.name, stack: error.stack })
   return [copy, Object.fromEntries(fields.filter(([, value]) => isCloneable(value)))]
+}
+
+/** Under Jest, Node's own errors come from another realm. */
+function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value)
 }
 
 function isCloneable(value: unknown): boolean {

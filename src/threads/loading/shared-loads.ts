@@ -3,6 +3,7 @@ import { type LoadContext, type Loader, setPrevious } from '../../loading/attemp
 import { type LoadMode, waitsForItself } from '../../loading/load.js'
 import { Loads, MOST_FAILURES, NO_TARGET } from '../../loading/loads.js'
 import type { CheckedLoadOptions } from '../../loading/options.js'
+import { isTracing, traceLoad } from '../../loading/tracing.js'
 import { TALLY } from '../locking/seats.js'
 import { FAILURE, isSame, NOTHING, PACKED_NOTHING, type Packed, pack, unpack } from '../memory/packing.js'
 import { ENTRY, LOAD_LEASE } from '../memory/records.js'
@@ -50,7 +51,7 @@ export class SharedLoads<V> {
 
   /** Any thread may have overtaken the running load. A condemned shard cannot say that none has. */
   private mayJoin(key: string): boolean {
-    const attempt = this.local.flights.ownerOf(key)?.attempt
+    const attempt = this.local.liveLoadOf(key)?.attempt
     const lease = attempt && this.leases.get(attempt.context)
     return lease?.place.shard.locked((table) => lease.isCurrent(table)) ?? false
   }
@@ -128,7 +129,9 @@ export class SharedLoads<V> {
   private async callLoader({ loader, place }: Call<V>, context: LoadContext<V>): Promise<V | undefined> {
     this.calling.push(place.key)
     try {
-      return loader(place.key, context)
+      if (!isTracing()) return loader(place.key, context)
+      const trace = { name: this.store.settings.name, keys: [place.key], isRefresh: false }
+      return traceLoad(trace, () => loader(place.key, context))
     } finally {
       this.calling.pop()
     }
