@@ -72,7 +72,11 @@ export class Core<K, V> implements LoadTarget<K, V> {
     const checked = checkLoadOptions(options)
     const id = this.engine.idOf(key)
     const value = this.engine.get(id, true)
-    if (value === undefined) return this.loadSync(id, key, loader, checked, onUnstorable)
+    if (value === undefined) {
+      const loaded = this.loads.loadSync(id, key, loader, checked, onUnstorable)
+      if (loaded === undefined) this.dropOld(id)
+      return loaded
+    }
     if (this.refreshes !== undefined) this.refreshIfDue(id, key, afterThisTurn(loader), mode, checked)
     return value
   }
@@ -214,31 +218,6 @@ export class Core<K, V> implements LoadTarget<K, V> {
   private detach(id: Id): void {
     this.loads.flights.detach(id)
     this.startedComputes?.flights.detach(id)
-  }
-
-  private loadSync(
-    id: Id,
-    key: K,
-    loader: SyncLoader<K, V>,
-    options: WriteOptions | undefined,
-    onUnstorable: SyncFallback<K, V>,
-  ): V {
-    let hasReturned = false
-    const watched: SyncLoader<K, V> = (_key, context) => {
-      const value = loader(key, context)
-      hasReturned = true
-      return value
-    }
-    try {
-      const value = this.loads.loadSync(id, key, watched, options, onUnstorable)
-      if (value === undefined) this.dropOld(id)
-      return value
-    } catch (error) {
-      const stale = hasReturned ? undefined : this.staleValueOf(id)
-      if (stale === undefined) throw error
-      this.report(error, 'loader', key)
-      return stale
-    }
   }
 }
 

@@ -61,10 +61,10 @@ export class Batch<K, V> {
 
   private async fetch(loader: BulkLoader<K, V, V>): Promise<Map<Id, V | undefined>> {
     const keys = [...this.keys.values()]
-    const call = (): ReturnType<typeof loader> => loader([...keys], this.attempt.context)
+    const { context } = this.attempt
     const { traced } = this.loads.target
-    const pending =
-      traced && isTracing() ? traceLoad({ name: traced.name, keys, isRefresh: this.isRefresh }, call) : call()
+    const trace = traced && isTracing() && { name: traced.name, keys: [...keys], isRefresh: this.isRefresh }
+    const pending = trace ? traceLoad(trace, loader, keys, context) : loader(keys, context)
     return this.sort(checkBulkResult(await pending))
   }
 

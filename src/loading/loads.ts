@@ -19,7 +19,7 @@ import {
 import type { CheckedLoadOptions } from './options.js'
 import { Outcomes } from './outcomes.js'
 import { hasLostItsRequest, showSignsOfLife, waitInOwnRequest } from './requests.js'
-import { callNested } from './stack-room.js'
+import { checkStackRoom, LEVELS_PER_CHECK } from './stack-room.js'
 import type { LoadTarget } from './target.js'
 import { isTracing, traceLoad } from './tracing.js'
 import { UnwantedLoads } from './unwanted.js'
@@ -28,6 +28,9 @@ export { type LoadTarget, NO_TARGET } from './target.js'
 
 /** After this many failures in a row, those still waiting share the last, so that an outage ends quickly. */
 export const MOST_FAILURES = 3
+
+/** How many loaders, of any cache, are on the stack. */
+let depth = 0
 
 /** The coalescing table: one load per key, however many callers wait. */
 export class Loads<K, V> {
@@ -56,28 +59,20 @@ export class Loads<K, V> {
     options: CheckedLoadOptions | undefined,
     attempt?: Attempt,
   ): Promise<V | undefined> {
-    return new Promise((resolve, reject) => {
-      const waiter = { loader, mode, options, resolve, reject, context: undefined, stopWatching: undefined }
-      const previous = this.target.takePrevious?.(id)
-      const running = this.runningLoadOf(id)
-      if (running?.admit(options?.tags)) {
-        this.join(running, waiter)
-        return
-      }
-      const load = new Load<K, V>(id, key, options?.tags, previous, waiter)
-      // A caller with new tags may have come after one of them was invalidated, which the running load never heard.
-      if (running !== undefined && uniteTags(running.tags, load.tags) === running.tags)
-        load.elder = running.elder ?? running
-      try {
-        this.flights.add(load)
-        this.watchSignal(load, waiter)
-        void this.run(load, waiter, attempt ?? new Attempt())
-      } catch (error) {
-        // The stack may have no room for a call. Nobody joins a load that has no waiter.
-        load.starter = undefined
-        throw error
-      }
+    let waiter: Waiter<K, V> | undefined
+    const promise = new Promise<V | undefined>((resolve, reject) => {
+      waiter = { loader, mode, options, resolve, reject, context: undefined, stopWatching: undefined }
     })
+    let load: Load<K, V> | undefined
+    try {
+      load = waiter && this.joinOrCreate(id, key, waiter)
+      if (load !== undefined) void this.run(load, waiter as Waiter<K, V>, attempt ?? new Attempt())
+    } catch (error) {
+      // The stack may have no room for a call. Nobody joins a load that has no waiter.
+      if (load !== undefined) load.starter = undefined
+      waiter?.reject(error)
+    }
+    return promise
   }
 
   /**
@@ -95,8 +90,10 @@ export class Loads<K, V> {
     this.runningLoadOf(id)
     const load = new Load<K, V>(id, key, options?.tags, previous, undefined)
     this.flights.add(load)
+    let hasReturned = false
     try {
       const value = this.call(load, loader, new Attempt())
+      hasReturned = true
       if (value === undefined || isThenable(value)) {
         this.end(load)
         return onUnstorable(value, key)
@@ -107,7 +104,8 @@ export class Loads<K, V> {
     } catch (error) {
       this.failed++
       this.end(load)
-      throw error
+      if (hasReturned) throw error
+      return this.outcomes.staleOrThrow(load, error)
     }
   }
 
@@ -127,6 +125,24 @@ export class Loads<K, V> {
   runningLoadOf(id: Id): Load<K, V> | undefined {
     const load = this.liveLoadOf(id)
     if (load?.isCalling) throw waitsForItself(load.key)
+    return load
+  }
+
+  /** Gives the load if it is new, and still to be run. */
+  private joinOrCreate(id: Id, key: K, waiter: Waiter<K, V>): Load<K, V> | undefined {
+    const tags = waiter.options?.tags
+    const previous = this.target.takePrevious?.(id)
+    const running = this.runningLoadOf(id)
+    if (running?.admit(tags)) {
+      this.join(running, waiter)
+      return undefined
+    }
+    const load = new Load<K, V>(id, key, tags, previous, waiter)
+    // A caller with new tags may have come after one of them was invalidated, which the running load never heard.
+    if (running !== undefined && uniteTags(running.tags, tags) === running.tags)
+      load.elder = running.elder ?? running
+    this.watchSignal(load, waiter)
+    this.flights.add(load)
     return load
   }
 
@@ -166,11 +182,12 @@ export class Loads<K, V> {
     const traced = this.target.traced
     load.isCalling = true
     try {
-      if (traced === undefined || attempt.isStandIn || !isTracing())
-        return callNested(loader, load.key, context)
+      if (++depth % LEVELS_PER_CHECK === 0) checkStackRoom()
+      if (traced === undefined || attempt.isStandIn || !isTracing()) return loader(load.key, context)
       const trace = { name: traced.name, keys: [load.key], isRefresh: load.isRefresh }
-      return traceLoad(trace, () => callNested(loader, load.key, context))
+      return traceLoad(trace, loader, load.key, context)
     } finally {
+      depth--
       load.isCalling = false
     }
   }

@@ -51,6 +51,14 @@ export class Outcomes<K, V> {
     if (!isHeard) this.reportUnheard(load, attempt, error, 'loader')
   }
 
+  /** As `fail`, for a synchronous loader. */
+  staleOrThrow(load: Load<K, V>, error: unknown): V {
+    const stale = this.staleValueOf(load)
+    if (stale === undefined) throw error
+    this.report(error, 'loader', load.key)
+    return stale
+  }
+
   /** For the value or the error of an attempt that its load has given up. */
   takeLate(load: Load<K, V>, attempt: Attempt, outcome: unknown, isError: boolean): void {
     if (!isError) this.discard(load, outcome as V | undefined)

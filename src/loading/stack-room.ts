@@ -6,26 +6,12 @@
 
 /** 64 KiB of arguments. V8 wants 40 KiB to compile a function, and the rest is for the levels until the next check. */
 const SPARE_ARGUMENTS = 8192
-const LEVELS_PER_CHECK = 16
+export const LEVELS_PER_CHECK = 16
 
-let depth = 0
 let spare: undefined[] | undefined
 
 /** Throws a `RangeError` if the stack is nearly full. It takes a few microseconds. */
 export function checkStackRoom(): void {
   spare ??= Array.from({ length: SPARE_ARGUMENTS })
   Reflect.apply(Function.prototype, undefined, spare)
-}
-
-export function callNested<K, Context, Result>(
-  loader: (key: K, context: Context) => Result,
-  key: K,
-  context: Context,
-): Result {
-  try {
-    if (++depth % LEVELS_PER_CHECK === 0) checkStackRoom()
-    return loader(key, context)
-  } finally {
-    depth--
-  }
 }

@@ -38,7 +38,12 @@ export function isTracing(): boolean {
  * Calls a loader between the channel's events; only while `isTracing()`. Unlike `traceSync` and `tracePromise`,
  * it ends with `asyncEnd` however the loader ends, as nobody knows beforehand whether a loader is synchronous.
  */
-export function traceLoad<Result>(trace: LoadTrace, callLoader: () => Result): Result {
+export function traceLoad<Key, Context, Result>(
+  trace: LoadTrace,
+  loader: (key: Key, context: Context) => Result,
+  key: Key,
+  context: Context,
+): Result {
   const { start, end, asyncStart, asyncEnd, error: failure } = channels as Channels
   const finish = (): void => asyncStart.runStores(trace, () => asyncEnd.publish(trace))
   const succeed = (result: unknown): unknown => {
@@ -55,7 +60,7 @@ export function traceLoad<Result>(trace: LoadTrace, callLoader: () => Result): R
   return start.runStores(trace, () => {
     let result: Result
     try {
-      result = callLoader()
+      result = loader(key, context)
     } catch (error) {
       end.publish(trace)
       return fail(error)

@@ -131,7 +131,7 @@ export class SharedLoads<V> {
     try {
       if (!isTracing()) return loader(place.key, context)
       const trace = { name: this.store.settings.name, keys: [place.key], isRefresh: false }
-      return traceLoad(trace, () => loader(place.key, context))
+      return traceLoad(trace, loader, place.key, context)
     } finally {
       this.calling.pop()
     }
