@@ -19,11 +19,13 @@ What to run:
   -c, --capacity LIST  Entries (500, 10k), or a total size (64MB) if the trace has
                        sizes. By default, a range that suits the trace
   -p, --policy LIST    Names, "all", or .js files that export a policy. By default
-                       ${DEFAULT_POLICIES.join(', ')} and optimal
+                       ${DEFAULT_POLICIES.join(', ')} and optimal;
+                       with costs, also costAware
   -j, --jobs N         Runs side by side; by default one for each core
 
 Output:
-      --json           An array of { policy, capacity, hitRatio, byteHitRatio }
+      --json           An array of { policy, capacity, hitRatio, byteHitRatio,
+                       loadTime }
       --csv            The same rows as CSV
       --chart FILE     Also draw the curves, as SVG
 
@@ -32,8 +34,10 @@ How to read FILE, where the guess is wrong:
       --key FIELD      The key's column (name, or number from 1) or JSON field;
                        for a log, url or path
       --size FIELD     The same for the size, or none; for a log, bytes
+      --cost FIELD     The same for what a miss costs, in milliseconds; for an
+                       nginx log, time. Adds each policy's total load time
       --delimiter C    The character between columns, or tab
-      --decimal C      The decimal mark in sizes: . or ,
+      --decimal C      The decimal mark in sizes and costs: . or ,
       --header         The first row names the columns
       --no-header      Every row is an access
       --skip-lines N   Leave out the first N lines
@@ -69,6 +73,7 @@ const FLAGS = {
   format: { type: 'string' },
   key: { type: 'string' },
   size: { type: 'string' },
+  cost: { type: 'string' },
   delimiter: { type: 'string' },
   decimal: { type: 'string' },
   header: { type: 'boolean' },
@@ -166,6 +171,7 @@ export function parseSimulateOptions(args: string[]): SimulateOptions | undefine
       format: oneOf('format', values.format, FORMATS),
       key: values.key,
       size: values.size,
+      cost: values.cost,
       delimiter: delimiterOf(values.delimiter),
       decimal: oneOf('decimal', values.decimal, ['.', ',']),
       header: values['no-header'] ? false : values.header,

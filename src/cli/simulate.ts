@@ -94,6 +94,7 @@ function planOf(trace: Trace, { capacities, jobs, policies }: SimulateOptions): 
   }
   const names = policies?.flatMap((name) => (name === 'all' ? POLICY_NAMES : name)) ?? [
     ...DEFAULT_POLICIES,
+    ...(trace.costs ? ['costAware'] : []),
     OPTIMAL,
   ]
   const sizes = capacities?.map((typed) => parseCapacity(typed, isWeighted)) ?? defaultCapacities(trace)

@@ -1,3 +1,4 @@
+import type { Clock } from '../common/clock.js'
 import { NO_SLOT, type Slot } from '../common/slot.js'
 import { GuardedPolicy } from '../policy/guarded-policy.js'
 import type { Bound } from './bounds/bound.js'
@@ -24,6 +25,8 @@ export interface EntryView<K, V> {
   readonly remainingAtMost: number
   /** The key's recent uses, as far as the policy counts them. */
   readonly popularity: number
+  /** What a miss would cost, if the policy keeps that. */
+  readonly cost: number | undefined
 }
 
 /** Visits the entries of a cache that goes on changing. */
@@ -42,6 +45,7 @@ export class Door<K, V> {
   constructor(
     private readonly table: EntryTable<K, V>,
     private readonly bound: Bound<K, V>,
+    private readonly clock: Clock,
   ) {
     this.observers = table.observers
   }
@@ -50,6 +54,13 @@ export class Door<K, V> {
   get policyFault(): string | undefined {
     const { policy } = this.table.eviction
     return policy instanceof GuardedPolicy ? policy.fault : undefined
+  }
+
+  /** The exact time on the cache's clock, if anybody wants to know what loads cost. */
+  timeForCost(): number | undefined {
+    if (this.table.eviction.policy.setCost === undefined && !this.observers.accesses?.wantsCosts)
+      return undefined
+    return this.clock.now()
   }
 
   /** The key's entry, if it is live. */
@@ -123,6 +134,7 @@ export class Door<K, V> {
       remaining: (expiry?.deadlineOf(slot) ?? NEVER) - now,
       remainingAtMost: (expiry?.limitOf(slot) ?? NEVER) - now,
       popularity: (eviction.policy.popularityOf?.(slots.hashOf(slot)) ?? 0) + slots.reads[slot],
+      cost: eviction.policy.costOf?.(slot),
     }
   }
 }

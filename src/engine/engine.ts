@@ -56,7 +56,7 @@ export class Engine<K, V> {
         : new MemoryBound(this.table, this.maintenance, maxMemory)
     this.maintenance.afterResizeStep = (now) => this.bound.fit(now)
     this.writer = new Writer(this.table, this.bound, this.guard, settings)
-    this.door = new Door(this.table, this.bound)
+    this.door = new Door(this.table, this.bound, clock)
   }
 
   get isClosed(): boolean {
@@ -146,7 +146,7 @@ export class Engine<K, V> {
     this.table.notifications?.checkWrite()
     this.observers.changes?.onKey(id)
     const now = this.writer.write(id, key, value, options)
-    this.observers.accesses?.onWrite(id)
+    this.observers.accesses?.onWrite(id, options?.cost)
     return now
   }
 

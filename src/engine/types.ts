@@ -98,7 +98,9 @@ export interface EngineSettings<K, V> {
 export interface Observers<K, V> {
   changes: ChangeObserver<K, V> | undefined
   /** Hears of each read before it is made, and of each write after. */
-  accesses: { onRead(id: Id): void; onWrite(id: Id): void } | undefined
+  accesses:
+    | { readonly wantsCosts: boolean; onRead(id: Id): void; onWrite(id: Id, cost: number | undefined): void }
+    | undefined
 }
 
 /** Hears of each change before it is made, even of one to a key that is absent. */

@@ -3,7 +3,7 @@ import { closeSync, openSync, writeFileSync } from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import { Cache, coreOf } from '../cache/cache.js'
 import type { Core } from '../cache/core.js'
-import { checkOptions, wrongNumber, wrongType } from '../common/errors.js'
+import { checkBoolean, checkOptions, wrongNumber, wrongType } from '../common/errors.js'
 import type { Id } from '../engine/index.js'
 
 /** A trace that is being written. */
@@ -19,10 +19,15 @@ export interface TraceRecording extends Disposable {
 const ACCESSES_PER_BATCH = 4096
 const DEFAULT_MAX_ACCESSES = 10_000_000
 
+/** What is known of a key that was read. One that missed has no weight until it is stored. */
+interface Facts {
+  weight: number | undefined
+  cost: number | undefined
+}
+
 class Batch {
   readonly keys: string[] = []
-  /** `undefined` for a key that missed and has not been stored since. */
-  readonly weights = new Map<string, number | undefined>()
+  readonly facts = new Map<string, Facts>()
 }
 
 /** Observes one cache's reads and writes. */
@@ -35,7 +40,7 @@ class Recorder<K, V> implements TraceRecording {
   private readonly isWeighted: boolean
   private readonly file: number
   private batch = new Batch()
-  /** Held back for the length of a batch, so that the loads of its misses can tell their weights. */
+  /** Held back for the length of a batch, so that the loads of its misses can tell their weights and costs. */
   private waiting = new Batch()
   private lastWeight = 1
   private failure: unknown = undefined
@@ -45,10 +50,12 @@ class Recorder<K, V> implements TraceRecording {
     private readonly core: Core<K, V>,
     private readonly path: string,
     private readonly maxAccesses: number,
+    readonly wantsCosts: boolean,
   ) {
     const { engine, settings } = core
     this.file = openSync(path, 'wx')
     this.isWeighted = (settings.weigher ?? settings.maxMemory) !== undefined
+    if (wantsCosts) this.append(this.isWeighted ? 'key weight cost_ms\n' : 'key cost_ms\n')
     process.once('exit', this.finishAtExit)
     engine.door.observers.accesses = this
   }
@@ -64,9 +71,12 @@ class Recorder<K, V> implements TraceRecording {
 
   onRead(id: Id): void {
     const key = this.hashOf(id)
-    const { keys, weights } = this.batch
+    const { keys, facts } = this.batch
     keys.push(key)
-    if (this.isWeighted) weights.set(key, this.weightOf(id) ?? weights.get(key))
+    if (this.isWeighted || this.wantsCosts) {
+      const known = facts.get(key)
+      facts.set(key, { weight: this.weightOf(id) ?? known?.weight, cost: known?.cost })
+    }
     if (++this.accesses === this.maxAccesses) {
       this.finish()
     } else if (keys.length === ACCESSES_PER_BATCH) {
@@ -78,12 +88,13 @@ class Recorder<K, V> implements TraceRecording {
     }
   }
 
-  onWrite(id: Id): void {
-    if (!this.isWeighted) return
+  onWrite(id: Id, cost: number | undefined): void {
+    if (!this.isWeighted && !this.wantsCosts) return
     const key = this.hashOf(id)
-    const weight = this.weightOf(id)
-    for (const { weights } of [this.waiting, this.batch]) {
-      if (weights.has(key)) weights.set(key, weights.get(key) ?? weight)
+    for (const { facts } of [this.waiting, this.batch]) {
+      const known = facts.get(key)
+      if (known !== undefined)
+        facts.set(key, { weight: known.weight ?? this.weightOf(id), cost: cost ?? known.cost })
     }
   }
 
@@ -106,14 +117,20 @@ class Recorder<K, V> implements TraceRecording {
     return String(this.identities.get(id as WeakKey))
   }
 
-  private write({ keys, weights }: Batch): void {
+  private write({ keys, facts }: Batch): void {
     if (keys.length === 0 || this.failure !== undefined) return
     let text = ''
     for (const key of keys) {
-      this.lastWeight = weights.get(key) ?? this.lastWeight
-      text += this.isWeighted ? `${key} ${this.lastWeight}\n` : `${key}\n`
+      const { weight = this.lastWeight, cost } = facts.get(key) ?? {}
+      this.lastWeight = weight
+      text += this.isWeighted ? `${key} ${weight}` : key
+      text += this.wantsCosts ? ` ${cost === undefined ? '-' : Number(cost.toFixed(3))}\n` : '\n'
     }
-    // Gzip members may follow one another, so the file is whole after each batch.
+    this.append(text)
+  }
+
+  /** Gzip members may follow one another, so the file is whole after each batch. */
+  private append(text: string): void {
     this.attempt(() =>
       writeFileSync(this.file, this.path.endsWith('.gz') ? gzipSync(text, { level: 1 }) : text),
     )
@@ -152,18 +169,20 @@ export function recordTrace<K, V>(
   options: {
     /** The reads after which it stops by itself. 10 million by default. */
     readonly maxAccesses?: number | undefined
+    /** Also writes how long each key took to load, or the `cost` given with its write. */
+    readonly cost?: boolean | undefined
   } = {},
 ): TraceRecording {
   if (!(cache instanceof Cache)) throw wrongType("recordTrace's cache", cache, 'a Cache')
   if (typeof path !== 'string' || path === '')
     throw wrongType("recordTrace's path", path, 'the path of a new file')
-  checkOptions("recordTrace's options", options, ['maxAccesses'])
-  const { maxAccesses = DEFAULT_MAX_ACCESSES } = options
+  checkOptions("recordTrace's options", options, ['maxAccesses', 'cost'])
+  const { maxAccesses = DEFAULT_MAX_ACCESSES, cost = false } = options
   if (!Number.isSafeInteger(maxAccesses) || maxAccesses < 1) {
     throw wrongNumber('maxAccesses', maxAccesses, 'a whole number, 1 or more')
   }
   const core = coreOf(cache)
   if (core.engine.door.observers.accesses !== undefined)
     throw new Error('This cache is being recorded already; close that recording first')
-  return new Recorder(core, path, maxAccesses)
+  return new Recorder(core, path, maxAccesses, checkBoolean('cost', cost))
 }

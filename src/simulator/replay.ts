@@ -18,11 +18,13 @@ export interface Result {
   readonly hitRatio: number
   /** The share of the requested weight that hit, for a weighted trace. */
   readonly byteHitRatio?: number
+  /** What the misses cost together, in milliseconds, for a trace with costs. */
+  readonly loadTime?: number
 }
 
 /** Replays a trace through a real cache: get, and on a miss insert. It is also the worker pool's task. */
 export async function replay({ trace, policy, capacity, nextUses }: Run): Promise<Result> {
-  const { keys, weights } = trace
+  const { keys, weights, costs } = trace
   if (policy === OPTIMAL) {
     const hits = optimalHits(nextUses as Uint32Array, Math.min(capacity, trace.keyCount))
     return { policy, capacity, hitRatio: hits / keys.length }
@@ -33,10 +35,12 @@ export async function replay({ trace, policy, capacity, nextUses }: Run): Promis
   const cache = (weights === undefined ? builder : builder.weigher((_key, weight) => weight)).build()
   let hitWeight = 0
   let missedWeight = 0
+  let loadTime = 0
   for (let at = 0; at < keys.length; at++) {
     const weight = weights === undefined ? 1 : weights[at]
     if (cache.get(keys[at]) === undefined) {
-      cache.insert(keys[at], weight)
+      cache.insert(keys[at], weight, costs && { cost: costs[at] })
+      loadTime += costs?.[at] ?? 0
       missedWeight += weight
     } else {
       hitWeight += weight
@@ -45,8 +49,11 @@ export async function replay({ trace, policy, capacity, nextUses }: Run): Promis
   const fault = coreOf(cache).engine.door.policyFault
   // The figures would be those of the cache's fallback.
   if (fault !== undefined) throw new Error(`${policy} failed: ${fault}`)
-  const result = { policy, capacity, hitRatio: cache.stats().hitRatio }
-  return weights === undefined
-    ? result
-    : { ...result, byteHitRatio: hitWeight / (hitWeight + missedWeight || 1) }
+  return {
+    policy,
+    capacity,
+    hitRatio: cache.stats().hitRatio,
+    ...(weights && { byteHitRatio: hitWeight / (hitWeight + missedWeight || 1) }),
+    ...(costs && { loadTime }),
+  }
 }

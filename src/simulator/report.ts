@@ -4,6 +4,8 @@ import type { Trace } from './trace.js'
 
 /** A lead over the default that is no larger than this is no reason to change. */
 const NEGLIGIBLE_LEAD = 0.005
+/** The same, as a share of the default's load time. */
+const NEGLIGIBLE_SAVING = 0.01
 /** A gain in hit ratio that is not worth more memory. */
 const LITTLE_GAIN = 0.02
 
@@ -34,10 +36,10 @@ function percent(ratio: number): string {
   return (ratio * 100).toFixed(2)
 }
 
-function tableOf(title: string, curves: Curve[], ratioOf: (result: Result) => number): string {
+function tableOf(title: string, curves: Curve[], cellOf: (result: Result) => string): string {
   const rows = [
     ['policy', ...curves[0].results.map(({ capacity }) => formatCount(capacity))],
-    ...curves.map(({ policy, results }) => [policy, ...results.map((result) => percent(ratioOf(result)))]),
+    ...curves.map(({ policy, results }) => [policy, ...results.map(cellOf)]),
   ]
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)))
   const pad = (cell: string, column: number): string =>
@@ -49,25 +51,37 @@ function tableOf(title: string, curves: Curve[], ratioOf: (result: Result) => nu
 export function formatReport(trace: Trace, results: readonly Result[]): string {
   const curves = curvesOf(results)
   const unit = trace.weights === undefined ? 'entries' : 'total size'
-  const tables = [tableOf(`Hit ratio (%) by capacity (${unit})`, curves, ({ hitRatio }) => hitRatio)]
+  const tables = [tableOf(`Hit ratio (%) by capacity (${unit})`, curves, ({ hitRatio }) => percent(hitRatio))]
   if (trace.weights !== undefined) {
     tables.push(
-      tableOf(`Byte hit ratio (%) by capacity (${unit})`, curves, ({ byteHitRatio }) => byteHitRatio ?? 0),
+      tableOf(`Byte hit ratio (%) by capacity (${unit})`, curves, ({ byteHitRatio }) =>
+        percent(byteHitRatio ?? 0),
+      ),
     )
   }
+  const timed = quickestFirst(curves)
+  if (timed.length > 0)
+    tables.push(
+      tableOf(`Load time (s) by capacity (${unit})`, timed, ({ loadTime = 0 }) =>
+        (loadTime / 1000).toFixed(3),
+      ),
+    )
   return `${[...tables, adviceOf(trace, curves)].join('\n\n')}\n`
 }
 
 export function formatCsv(results: readonly Result[]): string {
   const quote = (cell: unknown): string =>
     /[",\r\n]/.test(String(cell)) ? `"${String(cell).replaceAll('"', '""')}"` : String(cell)
-  const rows = [Object.keys(results[0]), ...results.map((result) => Object.values(result))]
+  const columns = [...new Set(results.flatMap((result) => Object.keys(result)))] as (keyof Result)[]
+  const rows = [columns, ...results.map((result) => columns.map((column) => result[column] ?? ''))]
   return rows.map((row) => `${row.map(quote).join(',')}\n`).join('')
 }
 
 function adviceOf(trace: Trace, curves: Curve[]): string {
   if (trace.keyCount === trace.keys.length)
     return 'Advice: no key comes twice, so no cache helps; check that the key is the right field.'
+  const timed = quickestFirst(curves)
+  if (timed.length > 1) return adviceByLoadTime(trace, timed)
   const real = curves.filter(({ policy }) => policy !== OPTIMAL)
   const [best = curves[0]] = real
   const standard = real.find(({ policy }) => policy === DEFAULT_POLICY)
@@ -83,6 +97,31 @@ function adviceOf(trace: Trace, curves: Curve[]): string {
     choice += `, ${(lead * 100).toFixed(1)} points above the default on average`
   }
   return `Advice: ${choice}; ${sizeAdviceOf(trace, chosen)}.`
+}
+
+/** The geometric mean over the capacities, so that the smallest, with its many misses, does not decide alone. */
+function meanLoadTimeOf({ results }: Curve): number {
+  return Math.exp(results.reduce((sum, { loadTime = 0 }) => sum + Math.log(loadTime), 0) / results.length)
+}
+
+/** The curves that have load times. The bound on the hit ratio is no bound on those, so `optimal` has none. */
+function quickestFirst(curves: Curve[]): Curve[] {
+  return curves
+    .filter(({ results }) => results[0].loadTime !== undefined)
+    .sort((a, b) => meanLoadTimeOf(a) - meanLoadTimeOf(b))
+}
+
+function adviceByLoadTime(trace: Trace, curves: Curve[]): string {
+  const [best] = curves
+  const standard = curves.find(({ policy }) => policy === DEFAULT_POLICY)
+  const saving = standard === undefined ? 1 : 1 - meanLoadTimeOf(best) / meanLoadTimeOf(standard)
+  if (standard !== undefined && !(saving > NEGLIGIBLE_SAVING)) {
+    const reason = `no policy saves over ${NEGLIGIBLE_SAVING * 100}% of its load time`
+    return `Advice: keep the default, ${DEFAULT_POLICY}, as ${reason}; ${sizeAdviceOf(trace, standard)}.`
+  }
+  const margin =
+    standard === undefined ? '' : `, ${(saving * 100).toFixed(0)}% less than the default on average`
+  return `Advice: ${best.policy} has the least load time${margin}; ${sizeAdviceOf(trace, best)}.`
 }
 
 function sizeAdviceOf({ keyCount, keys }: Trace, { results }: Curve): string {

@@ -8,6 +8,8 @@ export interface Trace {
   readonly keys: Uint32Array
   /** Each access's weight, if the trace has any. */
   readonly weights: Uint32Array | Float64Array | undefined
+  /** What a miss on each access costs, in milliseconds, if the trace says. */
+  readonly costs: Float32Array | undefined
   readonly keyCount: number
   /** The capacity that would hold every key, each at its largest weight. */
   readonly footprint: number
@@ -88,21 +90,26 @@ class NumberList {
 /** Stands for the weight of a response without a body, which says nothing about its object's size. */
 export const UNKNOWN_WEIGHT = -1
 
+/** Stands for the cost of an access that loaded nothing. */
+export const UNKNOWN_COST = Number.NaN
+
 /** Collects accesses. Either all have a weight, or none has. Where some weights are unknown, none is 0. */
 export class TraceBuilder {
   private readonly numbers = new KeyNumbers()
   private readonly keys = new NumberList()
   private readonly weights = new NumberList()
+  private readonly costs = new NumberList()
   private largestWeights = new Float64Array(1024)
   private hasUnknownWeights = false
   /** How many accesses have a weight of 0. */
   protected weightless = 0
 
-  add(key: string, weight: number | undefined): void {
+  add(key: string, weight: number | undefined, cost?: number): void {
     if (this.keys.length === MOST_ACCESSES)
       throw new TraceError(`it has over ${MOST_ACCESSES} accesses; replay a part of it`)
     const number = this.numbers.numberOf(key)
     this.keys.push(number)
+    if (cost !== undefined) this.costs.push(cost)
     if (weight === undefined) return
     if (number === this.largestWeights.length) this.largestWeights = resized(this.largestWeights, number * 2)
     if (weight === 0) this.weightless++
@@ -125,8 +132,33 @@ export class TraceBuilder {
     return {
       keys,
       weights,
+      costs:
+        this.costs.length === 0 ? undefined : filledCosts(this.costs.toShared(), keys, this.numbers.count),
       keyCount: this.numbers.count,
       footprint: isWeighted ? this.largestWeights.reduce((sum, weight) => sum + weight) : this.numbers.count,
     }
   }
+}
+
+/** An access without a cost gets its key's latest, or else its key's first, or else the mean of all. */
+function filledCosts(given: ArrayLike<number>, keys: Uint32Array, keyCount: number): Float32Array {
+  const latest = new Float32Array(keyCount).fill(UNKNOWN_COST)
+  let sum = 0
+  let known = 0
+  for (let at = keys.length - 1; at >= 0; at--) {
+    if (Number.isNaN(given[at])) continue
+    latest[keys[at]] = given[at]
+    sum += given[at]
+    known++
+  }
+  if (known === 0)
+    throw new TraceError(
+      'none of its accesses has a cost; --cost picks another field, and --cost none ignores costs',
+    )
+  const costs = new Float32Array(new SharedArrayBuffer(keys.length * Float32Array.BYTES_PER_ELEMENT))
+  for (let at = 0; at < keys.length; at++) {
+    if (!Number.isNaN(given[at])) latest[keys[at]] = given[at]
+    costs[at] = Number.isNaN(latest[keys[at]]) ? sum / known : latest[keys[at]]
+  }
+  return costs
 }

@@ -1,5 +1,5 @@
 /*
- * The published rules of six policies for entries of one size, on plain arrays with the oldest first.
+ * The published rules of seven policies for entries of one size, on plain arrays with the oldest first.
  * Each takes a capacity, and gives a function that takes a key and tells whether it hit.
  */
 
@@ -150,5 +150,55 @@ export function lruK(c) {
     uses.set(key, [...(uses.get(key) ?? []).slice(-1), ++time])
     held.push(key)
     return isHit
+  }
+}
+
+/** The form with three queues. Stamps give the order of the ring; the hot hand has ended the tests behind it. */
+export function clockPro(c) {
+  const [hot, cold, ghosts] = [[], [], []]
+  let time = 0
+  let hotHand = 1
+  let coldGain = 0
+  let hasFilled = false
+  const mostHot = () => c * 0.99 - coldGain
+  const adapt = (gain) => {
+    coldGain = Math.min(Math.max(coldGain + gain, 0), c * 0.98)
+  }
+  const toHead = (list, page) => list.push({ key: page.key, stamp: ++time, isRead: false })
+  const endTests = () => {
+    while (ghosts.length > 0 && (ghosts[0].stamp < hotHand || ghosts.length > c)) adapt(-1, ghosts.shift())
+  }
+  const runHotHand = () => {
+    while (hot[0].isRead) toHead(hot, hot.shift())
+    const demoted = hot.shift()
+    hotHand = (hot[0] ?? demoted).stamp
+    cold.push({ key: demoted.key, stamp: undefined, isRead: false })
+    endTests()
+  }
+  const coolDown = () => {
+    while (hot.length > mostHot()) runHotHand()
+  }
+  const evict = () => {
+    hasFilled = true
+    for (;;) {
+      coolDown()
+      if (cold.length === 0) runHotHand()
+      const page = cold.shift()
+      const isOnTest = page.stamp >= hotHand
+      if (page.stamp !== undefined && (page.isRead || !isOnTest)) adapt(page.isRead ? 1 : -1)
+      if (!page.isRead) return isOnTest && endTests(ghosts.push(page))
+      toHead(isOnTest ? hot : cold, page)
+    }
+  }
+  return (key) => {
+    const isIt = (page) => page.key === key
+    const held = hot.find(isIt) ?? cold.find(isIt)
+    if (held) return Object.assign(held, { isRead: true }).isRead
+    const isReturning = take(ghosts, ghosts.find(isIt))
+    if (isReturning) adapt(1)
+    if (hot.length + cold.length === c) evict()
+    toHead(isReturning || (!hasFilled && hot.length + 1 <= mostHot()) ? hot : cold, { key })
+    coolDown()
+    return false
   }
 }

@@ -1,6 +1,8 @@
+import { parseDuration } from '../../common/duration.js'
 import { describe } from '../../common/errors.js'
 import { parseSize } from '../../common/size.js'
 import { lineError } from '../errors.js'
+import { UNKNOWN_COST } from '../trace.js'
 import type { SampleLine } from './format.js'
 
 /** Each group is tried in turn, as `key` is a better guess than `url`, and `id` may be the request's own. */
@@ -13,6 +15,11 @@ const SIZE_NAMES = [
   ['size', 'weight'],
   ['bytes', 'sizebytes', 'objsize', 'objectsize', 'valuesize'],
 ]
+/** Only the recorder's name: a column named `cost` may well hold prices. */
+const COST_NAMES = [['costms']]
+const USUAL_NAMES = { key: KEY_NAMES, size: SIZE_NAMES, cost: COST_NAMES }
+
+export type Flag = keyof typeof USUAL_NAMES
 
 /** Names compare without regard to case, spaces or punctuation. */
 export function normalise(name: string): string {
@@ -23,19 +30,20 @@ export function normalise(name: string): string {
 }
 
 export function isKnownName(name: string): boolean {
-  return [...KEY_NAMES, ...SIZE_NAMES].some((group) => group.includes(normalise(name)))
+  return Object.values(USUAL_NAMES)
+    .flat()
+    .some((group) => group.includes(normalise(name)))
 }
 
-/** The position among `names` of the one that `--key` or `--size` asks for, or else of the usual one, if any. */
+/** The position among `names` of the one that a flag asks for, or else of the usual one, if any. */
 export function findField(
-  flag: 'key' | 'size',
+  flag: Flag,
   asked: string | undefined,
   names: readonly string[],
   line: SampleLine,
 ): number | undefined {
   if (asked !== undefined && names.filter((name) => name === asked).length === 1) return names.indexOf(asked)
-  const usual = flag === 'key' ? KEY_NAMES : SIZE_NAMES
-  for (const group of asked === undefined ? usual : [[normalise(asked)]]) {
+  for (const group of asked === undefined ? USUAL_NAMES[flag] : [[normalise(asked)]]) {
     const found = names.filter((name) => group.includes(normalise(name)))
     if (found.length === 1) return names.indexOf(found[0])
     if (found.length > 1)
@@ -50,8 +58,8 @@ export function listOf(names: readonly string[]): string {
 }
 
 const PLAIN_NUMBER = /^\+?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i
-const GROUPED_BY_COMMAS = /^\d{1,3}(,\d{2,3})*,\d{3}(\.\d+)?$/
-const GROUPED_BY_POINTS = /^\d{1,3}(\.\d{3})+(,\d+)?$/
+const GROUPED_BY_COMMAS = /^[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?$/
+const GROUPED_BY_POINTS = /^[1-9]\d{0,2}(\.\d{3})+(,\d+)?$/
 
 /** Reads a size, or gives the problem with it. `mayBeGrouped` says that even `1.234` may mean 1234. */
 export function parseWeight(
@@ -60,23 +68,69 @@ export function parseWeight(
   mayBeGrouped: boolean,
 ): number | string {
   if (/^\d{1,15}$/.test(cell)) return Number(cell)
-  let text = cell.normalize('NFKC').replace(/(?<=\d)[\s'’](?=\d{3})/g, '')
-  if (decimal === undefined && /^[1-9]\d{0,2}[.,]\d{3}$/.test(text) && (mayBeGrouped || text.includes(','))) {
-    return `the size ${describe(cell)} may have a decimal mark or a thousands mark; name the decimal mark with --decimal . or --decimal ,`
-  }
-  const hasOnePoint = /^\d+\.\d+$/.test(text)
-  if (decimal !== ',' && GROUPED_BY_COMMAS.test(text)) text = text.replaceAll(',', '')
-  else if (GROUPED_BY_POINTS.test(text) && (decimal === ',' || !hasOnePoint)) text = text.replaceAll('.', '')
-  if (decimal !== '.') text = text.replace(',', '.')
-  const weight = PLAIN_NUMBER.test(text) ? Number(text) : sizeWithUnit(text)
+  const text = plainText(cell, decimal, mayBeGrouped)
+  if (text === undefined) return ambiguous('size', cell)
+  const weight = PLAIN_NUMBER.test(text) ? Number(text) : orNaN(parseSize, text)
   return weight <= Number.MAX_SAFE_INTEGER
     ? weight
     : `a size must be a number, 0 or more, but got ${describe(cell)}; --size picks another field, and --size none ignores sizes`
 }
 
-function sizeWithUnit(text: string): number {
+const COST_UNITS = [
+  { name: 'microseconds', milliseconds: 0.001, fields: /(^|[^a-z])[uµμ]s\W*$|micros/i },
+  { name: 'milliseconds', milliseconds: 1, fields: /ms\W*$|millis/i },
+  // nginx's times are in seconds.
+  {
+    name: 'seconds',
+    milliseconds: 1000,
+    fields: /(^|[^a-z])s\W*$|sec(ond)?s?\W*$|(request|upstream.?response).?time$|^u?rt$/i,
+  },
+]
+
+export interface CostUnit {
+  readonly name: string
+  readonly milliseconds: number
+}
+
+/** The unit of a plain number in a field of that name. */
+export function costUnitOf(field: string): CostUnit {
+  return COST_UNITS.find(({ fields }) => fields.test(field)) ?? COST_UNITS[1]
+}
+
+/** As `parseWeight`, for a cost, which it gives in milliseconds. */
+export function parseCost(
+  cell: string,
+  unit: CostUnit,
+  decimal: string | undefined,
+  mayBeGrouped: boolean,
+): number | string {
+  if (cell === '' || cell === '-') return UNKNOWN_COST
+  const text = plainText(cell, decimal, mayBeGrouped)
+  if (text === undefined) return ambiguous('cost', cell)
+  const cost = PLAIN_NUMBER.test(text) ? Number(text) * unit.milliseconds : orNaN(parseDuration, text)
+  return cost <= Number.MAX_SAFE_INTEGER
+    ? cost
+    : `a cost must be a number, 0 or more, or a time such as 12ms, but got ${describe(cell)}; --cost picks another field`
+}
+
+/** Takes out thousands marks, and makes the decimal mark a point. Gives `undefined` where a mark may be either. */
+function plainText(cell: string, decimal: string | undefined, mayBeGrouped: boolean): string | undefined {
+  let text = cell.normalize('NFKC').replace(/(?<=\d)[\s'’](?=\d{3})/g, '')
+  if (decimal === undefined && /^[1-9]\d{0,2}[.,]\d{3}$/.test(text) && (mayBeGrouped || text.includes(',')))
+    return undefined
+  const hasOnePoint = /^\d+\.\d+$/.test(text)
+  if (decimal !== ',' && GROUPED_BY_COMMAS.test(text)) text = text.replaceAll(',', '')
+  else if (GROUPED_BY_POINTS.test(text) && (decimal === ',' || !hasOnePoint)) text = text.replaceAll('.', '')
+  return decimal === '.' ? text : text.replace(',', '.')
+}
+
+function ambiguous(flag: Flag, cell: string): string {
+  return `the ${flag} ${describe(cell)} may have a decimal mark or a thousands mark; name the decimal mark with --decimal . or --decimal ,`
+}
+
+function orNaN(parse: (option: string, text: string) => number, text: string): number {
   try {
-    return parseSize('size', text)
+    return parse('', text)
   } catch {
     return Number.NaN
   }

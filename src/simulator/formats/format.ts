@@ -9,6 +9,8 @@ export interface ReadOptions {
   readonly key?: string | undefined
   /** `'none'` ignores any sizes. */
   readonly size?: string | undefined
+  /** `'none'` ignores any costs. */
+  readonly cost?: string | undefined
   readonly delimiter?: string | undefined
   readonly decimal?: '.' | ',' | undefined
   readonly header?: boolean | undefined

@@ -1,6 +1,6 @@
 import { describe } from '../../common/errors.js'
 import { lineError } from '../errors.js'
-import { findField, listOf, parseWeight } from './fields.js'
+import { costUnitOf, findField, listOf, parseCost, parseWeight } from './fields.js'
 import { eachLine, type FormatReader, type ReadOptions, type SampleLine, type Sink } from './format.js'
 
 type Path = readonly string[]
@@ -55,10 +55,14 @@ export function jsonLinesReader(sample: SampleLine[], options: ReadOptions, sink
   if (keyAt === undefined)
     throw lineError(first.number, `the key could be any of ${listOf(names)}; choose one with --key`)
   const sizeAt = options.size === 'none' ? undefined : findField('size', options.size, names, first)
+  const costAt = options.cost === 'none' ? undefined : findField('cost', options.cost, names, first)
+  const costName = costAt === undefined ? '' : names[costAt]
+  const costPath = costAt === undefined ? undefined : fields.get(costName)
+  const unit = costUnitOf(costName)
   const keyPath = fields.get(names[keyAt]) as Path
   const sizePath = sizeAt === undefined ? undefined : fields.get(names[sizeAt])
   return {
-    description: `JSON Lines, with the key in ${describe(names[keyAt])} and ${sizeAt === undefined ? 'no sizes' : `the size in ${describe(names[sizeAt])}`}`,
+    description: `JSON Lines, with the key in ${describe(names[keyAt])} and ${sizeAt === undefined ? 'no sizes' : `the size in ${describe(names[sizeAt])}`}${costPath ? `, and the cost in ${describe(costName)}, in ${unit.name}` : ''}`,
     firstLine: first.number,
     read: eachLine((text, line) => {
       const record = parseObject(text)
@@ -69,7 +73,10 @@ export function jsonLinesReader(sample: SampleLine[], options: ReadOptions, sink
       const size = sizePath && textOf(valueAt(record, sizePath) ?? '')
       const weight = size === undefined ? undefined : parseWeight(size, options.decimal, false)
       if (typeof weight === 'string') return sink.refuse(line, weight)
-      sink.add(textOf(key), weight)
+      const cost =
+        costPath && parseCost(textOf(valueAt(record, costPath) ?? ''), unit, options.decimal, false)
+      if (typeof cost === 'string') return sink.refuse(line, cost)
+      sink.add(textOf(key), weight, cost)
     }),
   }
 }

@@ -102,8 +102,8 @@ function titleTest(typical: Row[], width: number, delimiter: string): (row: Row)
   }
 }
 
-function namesColumns({ cells }: Row, { key, size }: ReadOptions, width: number): boolean {
-  const asked = [key, size].filter((name) => name !== undefined && !isNumeric(name)) as string[]
+function namesColumns({ cells }: Row, { key, size, cost }: ReadOptions, width: number): boolean {
+  const asked = [key, size, cost].filter((name) => name !== undefined && !isNumeric(name)) as string[]
   const isName = (cell: string): boolean =>
     isKnownName(cell) || asked.some((name) => normalise(name) === normalise(cell))
   const isLoneAmongMany = width > 2 && cells.filter((cell) => cell !== '').length === 1

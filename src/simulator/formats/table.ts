@@ -1,7 +1,7 @@
 import { describe } from '../../common/errors.js'
 import { lineError } from '../errors.js'
 import { NO_DELIMITER, RowSplitter, SPACES } from './cells.js'
-import { findField, listOf, parseWeight } from './fields.js'
+import { costUnitOf, type Flag, findField, listOf, parseCost, parseWeight } from './fields.js'
 import { type FormatReader, isMost, type ReadOptions, type SampleLine, type Sink } from './format.js'
 import { isNumeric, KEY_AND_WEIGHT, type Layout, layoutOf } from './layout.js'
 
@@ -16,7 +16,7 @@ const DELIMITER_NAMES: Record<string, string> = {
 }
 
 /** The column that a flag gives by number or by name, or else the one with a usual name. */
-function findColumn(flag: 'key' | 'size', asked: string | undefined, layout: Layout): number | undefined {
+function findColumn(flag: Flag, asked: string | undefined, layout: Layout): number | undefined {
   const { body, header, width } = layout
   const first = header ?? body[0]
   if (asked !== undefined && /^\d+$/.test(asked) && Number(asked) >= 1 && Number(asked) <= width)
@@ -29,12 +29,16 @@ function findColumn(flag: 'key' | 'size', asked: string | undefined, layout: Lay
   )
 }
 
-function columnsOf(layout: Layout, options: ReadOptions): { key: number; size: number | undefined } {
+function columnsOf(
+  layout: Layout,
+  options: ReadOptions,
+  cost: number | undefined,
+): { key: number; size: number | undefined } {
   const { body, delimiter, header, width } = layout
   const size = options.size === 'none' ? undefined : findColumn('size', options.size, layout)
   const key = findColumn('key', options.key, layout)
-  const used = Array.from({ length: width }, (_, at) => at).filter((at) =>
-    body.some(({ cells }) => cells[at]),
+  const used = Array.from({ length: width }, (_, at) => at).filter(
+    (at) => at !== cost && body.some(({ cells }) => cells[at]),
   )
   const rest = used.filter((column) => column !== size)
   const isPair =
@@ -62,7 +66,10 @@ export function tableReader(sample: SampleLine[], options: ReadOptions, sink: Si
   const layout = layoutOf(sample, options)
   const { body, delimiter, header, width } = layout
   if (body.length === 0) return { description: 'a header', firstLine: Number.POSITIVE_INFINITY, read() {} }
-  const { key, size } = columnsOf(layout, options)
+  const costColumn = options.cost === 'none' ? undefined : findColumn('cost', options.cost, layout)
+  const unit = costUnitOf(header?.cells[costColumn ?? -1] ?? '')
+  // The recorder's costs are no sizes, even when they are ignored.
+  const { key, size } = columnsOf(layout, options, costColumn ?? findColumn('cost', undefined, layout))
   const isGuessedWhole = delimiter === NO_DELIMITER && options.format === undefined
   const headerKey = width > 1 ? header?.cells[key] : undefined
   const fewestCells = Math.max(key + 1, (size ?? 0) + 1, Math.min(width, 2))
@@ -98,7 +105,12 @@ export function tableReader(sample: SampleLine[], options: ReadOptions, sink: Si
         return sink.skip(line, 'the total of the sizes above')
       sum += weight
     }
-    sink.add(text, weight)
+    const cost =
+      costColumn === undefined
+        ? undefined
+        : parseCost(cells[costColumn]?.trim() ?? '', unit, options.decimal, delimiter === ';')
+    if (typeof cost === 'string') return sink.refuse(line, cost)
+    sink.add(text, weight, cost)
   })
 
   const nameOf = (column: number): string =>
@@ -107,7 +119,7 @@ export function tableReader(sample: SampleLine[], options: ReadOptions, sink: Si
     description:
       width === 1
         ? 'a key a line'
-        : `columns parted by ${DELIMITER_NAMES[delimiter] ?? describe(delimiter)}, with the key in ${nameOf(key)} and ${size === undefined ? 'no sizes' : `the size in ${nameOf(size)}`}`,
+        : `columns parted by ${DELIMITER_NAMES[delimiter] ?? describe(delimiter)}, with the key in ${nameOf(key)} and ${size === undefined ? 'no sizes' : `the size in ${nameOf(size)}`}${costColumn === undefined ? '' : `, and the cost in ${nameOf(costColumn)}, in ${unit.name}`}`,
     firstLine: body[0].number,
     read: (lines, first) => splitter.read(lines, first),
     end: () => splitter.end(),
