@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Breakers } from './breakers.js'
-import type { Command, Driver } from './clients/driver.js'
+import { type Command, type Driver, isReply } from './clients/driver.js'
 import { Deadlines, noAnswer, type Timed } from './deadlines.js'
 import type { Script } from './scripts.js'
 
@@ -9,6 +9,10 @@ const MOST_UNANSWERED = 100_000
 const START_POLL_MS = 5
 /** How often a cluster is asked whether a node that does not answer has been replaced. */
 const SEARCH_MS = 500
+
+export type Send = (command: Command) => Promise<unknown>
+
+const ignore = (): void => {}
 
 /** A command that waits for its reply. */
 interface Call extends Timed {
@@ -56,6 +60,19 @@ export class Connection {
     return this.guard(node, undefined, command, undefined)
   }
 
+  /** Lets `work` send to a node, over a line of its own if the client has not heard of that node yet. */
+  async withNode(node: string, work: (send: Send) => Promise<void>): Promise<void> {
+    if (this.driver.masters().includes(node)) return work((command) => this.sendToNode(node, command))
+    this.searchForSuccessor(node)
+    const line = await this.timed(node, undefined, this.driver.lineTo(node, ignore))
+    try {
+      await this.timed(node, undefined, line.connect())
+      await work((command) => this.timed(node, undefined, line.send(command)))
+    } finally {
+      line.destroy()
+    }
+  }
+
   async run(
     script: Script,
     key: string,
@@ -66,7 +83,7 @@ export class Connection {
       return await this.send(key, ['evalsha', script.digest, '1', key, ...parameters], onLate)
     } catch (error) {
       // Each node forgets its scripts when it restarts, and EVAL teaches it again.
-      if (!(error instanceof Error && error.message.startsWith('NOSCRIPT'))) throw error
+      if (!isReply(error, 'NOSCRIPT')) throw error
       return this.send(key, ['eval', script.source, '1', key, ...parameters], onLate)
     }
   }
@@ -95,9 +112,22 @@ export class Connection {
     command: Command,
     onLate: (() => void) | undefined,
   ): Promise<unknown> {
-    return new Promise((resolve, reject) => {
+    try {
       this.checkUsable(node)
       const reply = key === undefined ? this.driver.sendToNode(node, command) : this.driver.send(key, command)
+      return this.timed(node, key, reply, onLate)
+    } catch (error) {
+      return Promise.reject(error)
+    }
+  }
+
+  private timed<T>(
+    node: string,
+    key: string | undefined,
+    reply: Promise<T>,
+    onLate?: () => void,
+  ): Promise<T> {
+    return new Promise((resolve, reject) => {
       const call: Call = { node, key, reject, due: Number.NaN }
       this.unanswered++
       this.deadlines.start(call)
@@ -105,12 +135,14 @@ export class Connection {
         (value) => {
           this.unanswered--
           this.breakers.onReply(node)
-          if (this.deadlines.end(call)) resolve(value ?? undefined)
+          if (this.deadlines.end(call)) resolve((value ?? undefined) as T)
           else onLate?.()
         },
         (error) => {
           this.unanswered--
           this.deadlines.end(call)
+          // A node that has left its cluster redirects nobody.
+          if (isReply(error, 'CLUSTERDOWN')) this.searchForSuccessor(node)
           reject(error)
         },
       )
@@ -142,7 +174,7 @@ export class Connection {
   }
 
   /** Clients learn of a failover from the replies to their commands, and a node that is gone gives none. */
-  private searchForSuccessor(node: string): void {
+  searchForSuccessor(node: string): void {
     const now = performance.now()
     if (now < this.nextSearch) return
     this.nextSearch = now + SEARCH_MS
@@ -151,5 +183,7 @@ export class Connection {
 }
 
 function notConnected(): Error {
-  return new Error('the Redis client is not connected')
+  return new Error(
+    'the Redis client is not connected (it is down, closed, or waiting for your connect() call)',
+  )
 }

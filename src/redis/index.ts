@@ -3,5 +3,5 @@
 
 // The declarations name Node's types, which a project with `"types": []` would not load.
 /// <reference types="node" preserve="true" />
-export type { RedisClient, RedisStoreOptions } from './options.js'
+export type { RedisClient, RedisSentinelClient, RedisStoreOptions } from './options.js'
 export { redisStore } from './redis-store.js'

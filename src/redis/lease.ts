@@ -1,11 +1,12 @@
 import { asBuffer } from '../codecs/buffers.js'
 import { setBackgroundTimeout } from '../common/timers.js'
 import type { StoreClaim, StoreLease, StoreWriteOptions } from '../tiers/store.js'
+import type { Messages } from './channel/messages.js'
+import type { Outbox } from './channel/outbox.js'
 import type { Connection } from './connection.js'
-import type { Messages } from './messages.js'
 import { entrySuffix, type Names, tagSuffix } from './names.js'
-import { CLAIM, COMMIT, DELETE, RELEASE, RENEW } from './scripts.js'
-import type { TagIndex } from './tag-index.js'
+import { CLAIM, COMMIT, DELETE, type Outcome, RELEASE, RENEW } from './scripts.js'
+import type { TagIndex } from './tags/tag-index.js'
 
 const RENEWALS_A_LEASE = 3
 /** A tagged entry that has no lifetime gets this one, so that its listings end too. */
@@ -18,10 +19,24 @@ export interface LeaseContext {
   readonly connection: Connection
   readonly names: Names
   readonly messages: Messages
+  readonly outbox: Outbox
   readonly tagIndex: TagIndex
   readonly duration: number
   /** Those that are being renewed. */
   readonly held: Set<Lease>
+}
+
+/** Does what a script that changed an entry has left to do, and tells whether it made its change. */
+export async function finishChange(
+  { outbox, tagIndex }: LeaseContext,
+  entry: string,
+  message: string,
+  reply: unknown,
+): Promise<boolean> {
+  const [isDone, droppedTags, whyUnannounced] = reply as Outcome
+  if (droppedTags.length > 0) await tagIndex.unlist(droppedTags.map((tag) => ({ entry, tag: String(tag) })))
+  if (whyUnannounced?.length) throw outbox.keep(message, new Error(String(whyUnannounced)))
+  return Number(isDone) === 1
 }
 
 let leasesMade = 0
@@ -47,12 +62,13 @@ export class Lease implements StoreLease {
   }
 
   async claim(tagNames: readonly string[]): Promise<StoreClaim> {
-    const { connection, duration, held } = this.context
+    const { connection, duration, held, messages } = this.context
     const tags = tagNames.map(tagSuffix)
-    const parameters = [this.token, `${duration}`, this.purpose, ...tags]
+    const parameters = [this.token, `${duration}`, this.purpose, messages.sender, ...tags]
     const reply = await connection.run(CLAIM, this.redisKey, parameters, () => this.abandon())
-    const [isGranted, bytes] = reply as [number | string, Buffer | null]
-    if (Number(isGranted) === 0) return { bytes: bytes ?? undefined, lease: undefined }
+    const [isGranted, bytes, holder] = reply as [number | string, Buffer | null, Buffer | null]
+    if (Number(isGranted) === 0)
+      return { bytes: bytes ?? undefined, lease: undefined, holder: holder?.toString() }
     if (this.purpose === 'load') {
       await this.listWhileLoading(tags).catch((error) => this.abandonFor(error))
       held.add(this)
@@ -76,24 +92,29 @@ export class Lease implements StoreLease {
       asBuffer(bytes),
       `${lifetime ?? ''}`,
     ]
+    let reply: unknown
     try {
       // The commit succeeds within one lease from now, or not at all.
       if (tags.length > 0) await tagIndex.list(this.entry, tags, (lifetime as number) + duration)
-      return Number(await connection.run(COMMIT, this.redisKey, [...parameters, ...tags])) === 1
+      reply = await connection.run(COMMIT, this.redisKey, [...parameters, ...tags])
     } catch (error) {
       return this.abandonFor(error)
     }
+    return finishChange(this.context, this.entry, message, reply)
   }
 
   async commitAbsence(): Promise<void> {
     this.stopRenewing()
     const { connection, messages, names } = this.context
-    await connection.run(DELETE, this.redisKey, [names.channel, messages.write('key', this.key), this.token])
+    const message = messages.write('key', this.key)
+    const reply = await connection.run(DELETE, this.redisKey, [names.channel, message, this.token])
+    await finishChange(this.context, this.entry, message, reply)
   }
 
   async release(): Promise<void> {
     this.stopRenewing()
-    await this.context.connection.run(RELEASE, this.redisKey, [this.token, this.purpose])
+    const reply = await this.context.connection.run(RELEASE, this.redisKey, [this.token, this.purpose])
+    await finishChange(this.context, this.entry, '', reply)
   }
 
   /** Releases if it can. If not, the lease runs out by itself. */

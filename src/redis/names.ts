@@ -1,4 +1,6 @@
-/** Of the names, what they hold and the messages, all of which docs/redis.md describes. */
+import type { Driver } from './clients/driver.js'
+
+/** Of the names, what they hold and the messages, all of which docs/internals/redis.md describes. */
 const VERSION = 1
 
 /**
@@ -9,24 +11,25 @@ export class Names {
   readonly channel: string
   /** Matches the entries, in `SCAN`. */
   readonly entryPattern: string
+  /** How names start in Redis. No client adds its own prefix to patterns and channels. */
+  private readonly fullStart: string
+  /** How they start in commands. */
   private readonly start: string
 
-  /** `clientPrefix` is what the client adds to keys by itself. It does not add it to patterns and channels. */
-  constructor(
-    prefix: string,
-    private readonly clientPrefix: string,
-  ) {
-    this.start = `${prefix.replace(/[%#]/g, encodeURIComponent)}:#${VERSION}:`
-    this.channel = `${clientPrefix}${this.start}changes`
-    this.entryPattern = `${(clientPrefix + this.start).replace(/[\\*?[\]]/g, '\\$&')}[kj]:*`
+  constructor(prefix: string, { keyPrefix, addsKeyPrefix }: Driver) {
+    const own = `${prefix.replace(/[%#]/g, encodeURIComponent)}:#${VERSION}:`
+    this.fullStart = keyPrefix + own
+    this.start = addsKeyPrefix ? own : this.fullStart
+    this.channel = `${this.fullStart}changes`
+    this.entryPattern = `${this.fullStart.replace(/[\\*?[\]]/g, '\\$&')}[kj]:*`
   }
 
   keyOf(suffix: string): string {
     return this.start + suffix
   }
 
-  keyOfScanned(name: string): string {
-    return name.slice(this.clientPrefix.length)
+  suffixOfScanned(name: string): string {
+    return name.slice(this.fullStart.length)
   }
 }
 

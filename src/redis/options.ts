@@ -1,10 +1,16 @@
 import { type Duration, parseDuration } from '../common/duration.js'
 import { checkOptions, wrongNumber, wrongType } from '../common/errors.js'
 
-/** An ioredis `Redis` or `Cluster`, or what node-redis's `createClient` or `createCluster` gives. */
+/** An ioredis `Redis` or `Cluster`, or what node-redis's `createClient` or `createCluster` returns. */
 export interface RedisClient {
   /** Makes the store's own connection, for messages. */
   duplicate(...parameters: never[]): unknown
+}
+
+/** What node-redis's `createSentinel` returns. */
+export interface RedisSentinelClient {
+  /** Tells the store which server is the master. */
+  getMasterNode(): unknown
 }
 
 /** Options for `redisStore`. */
@@ -13,9 +19,9 @@ export interface RedisStoreOptions {
   readonly prefix?: string | undefined
   /** The deadline of each command. The default is 500 ms. */
   readonly timeout?: Duration | undefined
-  /** How long a load's lease outlives its process. It is renewed every third of this. The default is 5 s. */
+  /** How long other processes wait for a load whose process has died. The default is 5 s. */
   readonly lease?: Duration | undefined
-  /** How often the invalidation channel is tested, and how long it has to answer. The default is 5 s. */
+  /** How often the store sends itself a test message, and how long that has to arrive. The default is 5 s. */
   readonly heartbeat?: Duration | undefined
 }
 

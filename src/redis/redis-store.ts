@@ -1,73 +1,71 @@
-import { wrongType } from '../common/errors.js'
 import { Semaphore } from '../common/waiting/semaphore.js'
-import type { Store, StoreClaim, StoreListener, StoreWriteOptions } from '../tiers/store.js'
+import type { Store, StoreChange, StoreClaim, StoreListener, StoreWriteOptions } from '../tiers/store.js'
+import { UnfinishedChange } from '../tiers/unfinished-change.js'
+import { Messages } from './channel/messages.js'
+import { Outbox } from './channel/outbox.js'
+import { Subscription } from './channel/subscription.js'
 import type { Driver } from './clients/driver.js'
-import { type Ioredis, IoredisDriver } from './clients/ioredis-driver.js'
-import {
-  type NodeRedis,
-  type NodeRedisCluster,
-  nodeRedisClusterDriver,
-  nodeRedisDriver,
-} from './clients/node-redis-driver.js'
+import { driverFor } from './clients/driver-for.js'
 import { Connection } from './connection.js'
 import { noAnswer } from './deadlines.js'
-import { Lease, type LeaseContext } from './lease.js'
-import { Messages } from './messages.js'
+import { Journal } from './journal.js'
+import { Keyspace, Progress } from './keyspace.js'
+import { finishChange, Lease, type LeaseContext } from './lease.js'
 import { entrySuffix, Names, tagSuffix } from './names.js'
-import { checkRedisOptions, type RedisClient, type RedisSettings, type RedisStoreOptions } from './options.js'
-import { SCAN_COUNT, scan } from './scan.js'
-import { ANNOUNCE, DELETE } from './scripts.js'
-import { Subscription } from './subscription.js'
-import { TagIndex } from './tag-index.js'
+import {
+  checkRedisOptions,
+  type RedisClient,
+  type RedisSentinelClient,
+  type RedisSettings,
+  type RedisStoreOptions,
+} from './options.js'
+import { DELETE } from './scripts.js'
+import { TagIndex } from './tags/tag-index.js'
 
 /** In a larger burst, the last commands would spend their deadline behind the first. The cache bounds the rest. */
 const WRITES_AT_ONCE = 256
 
 /**
- * A store in Redis, Valkey or Redis Cluster, for one `TieredCache`. It gives the processes that share its
- * prefix one load a key, and takes their writes and invalidations to each other's local caches.
- * The client stays yours to connect and to close; the store opens one more connection, for messages.
+ * Makes a store for one `TieredCache`, on a Redis or Valkey server, a Sentinel set-up or a cluster. Processes that
+ * use the same prefix share their entries, run one load per key, and hear of each other's changes.
+ * You connect and close the client. The store opens one more connection, for messages.
+ *
+ * @example
+ * const users = TieredCache.builder().store(redisStore(client, { prefix: 'users' })).timeToLive('10m').build()
  */
-export function redisStore(client: RedisClient, options: RedisStoreOptions = {}): Store {
+export function redisStore(
+  client: RedisClient | RedisSentinelClient,
+  options: RedisStoreOptions = {},
+): Store {
   return new RedisStore(driverFor(client), checkRedisOptions(options))
-}
-
-function driverFor(client: RedisClient): Driver {
-  if (typeof client?.duplicate === 'function') {
-    if ('hgetBuffer' in client) return new IoredisDriver(client as unknown as Ioredis)
-    if ('nodeClient' in client) return nodeRedisClusterDriver(client as unknown as NodeRedisCluster)
-    if ('isReady' in client && 'unref' in client) return nodeRedisDriver(client as unknown as NodeRedis)
-  }
-  throw wrongType(
-    'client',
-    client,
-    "an ioredis Redis or Cluster, or a client from node-redis's createClient or createCluster",
-  )
 }
 
 class RedisStore implements Store {
   readonly name = 'redis'
   private readonly connection: Connection
   private readonly names: Names
-  private readonly messages = new Messages()
-  private readonly leases: LeaseContext
+  private readonly keyspace: Keyspace
+  private readonly context: LeaseContext
   private readonly writes = new Semaphore(WRITES_AT_ONCE)
   private subscription: Subscription | undefined = undefined
+  private journal: Journal | undefined = undefined
 
   constructor(
     driver: Driver,
     private readonly settings: RedisSettings,
   ) {
-    const names = new Names(settings.prefix, driver.keyPrefix)
+    const names = new Names(settings.prefix, driver)
     const connection = new Connection(driver, settings.timeout, names.keyOf(''))
-    const tagIndex = new TagIndex(connection, names)
+    const messages = new Messages()
     this.connection = connection
     this.names = names
-    this.leases = {
+    this.keyspace = new Keyspace(connection, names)
+    this.context = {
       connection,
       names,
-      tagIndex,
-      messages: this.messages,
+      messages,
+      outbox: new Outbox(connection, names, messages),
+      tagIndex: new TagIndex(connection, names, this.keyspace),
       duration: settings.lease,
       held: new Set(),
     }
@@ -76,41 +74,47 @@ class RedisStore implements Store {
   // There is no `getMany`: MGET cannot cross slots, and concurrent reads share a round trip to each node anyway.
   get(key: string): Promise<Uint8Array | undefined> {
     const redisKey = this.names.keyOf(entrySuffix(key))
-    return this.connection.send(redisKey, ['hget', redisKey, 'v']) as Promise<Buffer | undefined>
+    const reply = this.connection.send(redisKey, ['hget', redisKey, 'v']) as Promise<Buffer | undefined>
+    if (this.journal === undefined) return reply
+    const isTrusted = this.journal.startRead()
+    return reply.then((bytes) => (isTrusted() ? bytes : undefined))
   }
 
   set(key: string, bytes: Uint8Array, options: StoreWriteOptions): Promise<void> {
-    return this.writes.run(async () => {
+    return this.writeKey(key, async () => {
+      const { driver } = this.connection
+      const redisKey = this.names.keyOf(entrySuffix(key))
       const start = performance.now()
-      const lease = new Lease(this.leases, key, 'insert')
+      const node = driver.nodeOf(redisKey)
+      const lease = new Lease(this.context, key, 'insert')
       await lease.claim(options.tags)
-      // To lose to a later change is in order. To lose to the clock leaves the old value in place.
-      if (!(await lease.commit(bytes, options)) && performance.now() - start >= this.settings.lease - 1)
-        throw noAnswer(this.settings.lease, 'lease')
+      if (await lease.commit(bytes, options)) return
+      // To lose to a later change is in order. To lose to the clock, or to a failover, leaves the old value in place.
+      if (performance.now() - start >= this.settings.lease - 1) throw noAnswer(this.settings.lease, 'lease')
+      if (driver.nodeOf(redisKey) !== node) await this.deleteNow(key)
     })
   }
 
-  claim(key: string, tags: readonly string[]): Promise<StoreClaim> {
-    return new Lease(this.leases, key, 'load').claim(tags)
+  async claim(key: string, tags: readonly string[]): Promise<StoreClaim> {
+    const isTrusted = this.journal?.startRead()
+    const claim = await new Lease(this.context, key, 'load').claim(tags)
+    return isTrusted?.() === false ? { ...claim, bytes: undefined } : claim
   }
 
-  async delete(key: string): Promise<void> {
-    const { connection, messages, names } = this
-    const parameters = [names.channel, messages.write('key', key)]
-    await this.writes.run(() => connection.run(DELETE, names.keyOf(entrySuffix(key)), parameters))
+  delete(key: string): Promise<void> {
+    return this.writeKey(key, () => this.deleteNow(key))
   }
 
-  async deleteTag(tag: string): Promise<void> {
-    const suffix = tagSuffix(tag)
-    await this.leases.tagIndex.deleteEntries(suffix)
-    await this.announce(suffix, this.messages.write('tag', tag))
+  deleteTag(tag: string): Promise<void> {
+    const { messages, outbox, tagIndex } = this.context
+    return this.change({ kind: 'tag', name: tag }, async () => {
+      await tagIndex.deleteEntries(tagSuffix(tag))
+      await outbox.send(messages.write('tag', tag))
+    })
   }
 
-  /** Tags' lists are left to expire: one of them may already name an entry that was written after its turn. */
-  async clear(): Promise<void> {
-    const masters = await this.connection.masters()
-    await Promise.all(masters.map((node) => this.clearNode(node)))
-    await this.announce('', this.messages.write('all'))
+  clear(): Promise<void> {
+    return this.clearRest(new Progress())
   }
 
   subscribe(listener: StoreListener): void {
@@ -118,9 +122,9 @@ class RedisStore implements Store {
       throw new TypeError(
         'A redisStore serves one cache; call redisStore again for each, with the same client',
       )
-    const { connection } = this
-    const subscription = new Subscription(connection.driver, this.names.channel, this.settings.heartbeat, {
-      onMessage: (message) => this.messages.deliver(message, listener),
+    const { connection, messages, names } = this.context
+    const subscription = new Subscription(connection, names.channel, messages, this.settings.heartbeat, {
+      onMessage: (message) => messages.deliver(message, listener),
       onListening() {
         // Until the first command has gone out, there is no copy that could have missed a message.
         if (connection.hasStarted) listener.onAll()
@@ -128,26 +132,54 @@ class RedisStore implements Store {
       onLost: (error) => listener.onError(error),
     })
     this.subscription = subscription
-    connection.isPrepared = () => subscription.hasTried
+    connection.isPrepared = () => subscription.prepare()
+    if (connection.driver.topology === 'sentinel')
+      this.journal = new Journal(connection, (change) => listener.onUndone?.(change))
   }
 
   async close(): Promise<void> {
     this.subscription?.close()
-    await Promise.all(Array.from(this.leases.held, (lease) => lease.abandon()))
+    this.journal?.close()
+    await Promise.all(Array.from(this.context.held, (lease) => lease.abandon()))
     this.connection.close()
   }
 
-  private async clearNode(node: string): Promise<void> {
-    const { connection, names } = this
-    const step = (cursor: string): Promise<unknown> =>
-      connection.sendToNode(node, ['scan', cursor, 'MATCH', names.entryPattern, 'COUNT', SCAN_COUNT])
-    for await (const batch of scan(step)) {
-      const keys = batch.map((name) => names.keyOfScanned(name))
-      await Promise.all(keys.map((key) => connection.send(key, ['unlink', key])))
-    }
+  /** The client, which has the password, stays out of logs. */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `RedisStore { prefix: ${JSON.stringify(this.settings.prefix)} }`
   }
 
-  private announce(suffix: string, message: string): Promise<unknown> {
-    return this.connection.run(ANNOUNCE, this.names.keyOf(suffix), [this.names.channel, message])
+  private writeKey(key: string, steps: () => Promise<void>): Promise<void> {
+    return this.writes.run(() => this.change({ kind: 'key', name: key }, steps))
+  }
+
+  private change(change: StoreChange, steps: () => Promise<void>): Promise<void> {
+    return this.journal === undefined ? steps() : this.journal.record(change, steps)
+  }
+
+  private async deleteNow(key: string): Promise<void> {
+    const { connection, messages, names } = this.context
+    const entry = entrySuffix(key)
+    const message = messages.write('key', key)
+    const reply = await connection.run(DELETE, names.keyOf(entry), [names.channel, message])
+    await finishChange(this.context, entry, message, reply)
+  }
+
+  private clearRest(progress: Progress): Promise<void> {
+    const { messages, outbox, tagIndex } = this.context
+    return this.change({ kind: 'all' }, async () => {
+      try {
+        await this.keyspace.walk((entries) => tagIndex.drop(entries), progress)
+      } catch (error) {
+        if (progress.finished.size === 0) throw error
+        throw new UnfinishedChange(
+          'some nodes were not cleared',
+          error,
+          () => this.clearRest(progress),
+          false,
+        )
+      }
+      await outbox.send(messages.write('all'))
+    })
   }
 }

@@ -1,6 +1,9 @@
-// An entry is one hash: `v` holds the bytes, `lease` and `until` the lease, and each tag has an empty field.
-// As the lease lives in the entry, whatever removes the entry also fences the load. Each script touches
-// one key, so all of them work in a cluster, and times are the server's.
+// An entry is one hash: `v` holds the bytes, `lease` and `until` the lease, `next` and `nextUntil` the waiter whose
+// turn comes next, and each tag has an empty field. As the lease lives in the entry, whatever removes the entry also
+// fences the load. Each script touches one key, so all of them work in a cluster, and times are the server's.
+//
+// No script uses its key after it may have removed it. While a slot migrates, a missing key belongs to the other
+// node, and the script would fail half way.
 import { createHash } from 'node:crypto'
 
 export interface Script {
@@ -8,11 +11,26 @@ export interface Script {
   readonly digest: string
 }
 
-const PRELUDE = `
+const CLOCK = `
 local key = KEYS[1]
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 local function whole(number) return string.format('%.0f', number) end
+`
+
+/** `body` can use `key`, `now` and `whole`. */
+export function script(body: string): Script {
+  const source = CLOCK + body
+  return { source, digest: createHash('sha1').update(source).digest('hex') }
+}
+
+/** A waiter asks again every 100 ms at most. One that has left holds the others up for no longer than this. */
+const TURN_MS = 300
+
+/** Stands in for PERSIST, which a user with the narrowest rights lacks. */
+const CENTURIES_MS = "'10000000000000'"
+
+const ENTRY = `
 local function holds(token)
   local lease = redis.call('HMGET', key, 'lease', 'until')
   return lease[1] == token and tonumber(lease[2]) > now
@@ -25,82 +43,107 @@ end
 local function addTags(from)
   for at = from, #ARGV do redis.call('HSET', key, ARGV[at], '') end
 end
+local function keepOnly(kept)
+  local tags = {}
+  for _, field in ipairs(redis.call('HKEYS', key)) do
+    if not kept[field] then
+      if string.find(field, '^[tu]:') then tags[#tags + 1] = field end
+      redis.call('HDEL', key, field)
+    end
+  end
+  return tags
+end
+local function remove()
+  local tags = {}
+  for _, field in ipairs(redis.pcall('HKEYS', key)) do
+    if string.find(field, '^[tu]:') then tags[#tags + 1] = field end
+  end
+  redis.call('UNLINK', key)
+  return tags
+end
+local function persist()
+  if redis.acl_check_cmd and not redis.acl_check_cmd('PERSIST', key) then return false end
+  return type(redis.pcall('PERSIST', key)) ~= 'table'
+end
+local function announce(channel, message)
+  local reply = redis.pcall('PUBLISH', channel, message)
+  return type(reply) == 'table' and reply.err or ''
+end
 `
 
-function script(body: string): Script {
-  const source = PRELUDE + body
-  return { source, digest: createHash('sha1').update(source).digest('hex') }
-}
+/** The reply of the scripts that change an entry. */
+export type Outcome = [isDone: number | string, droppedTags: Buffer[], whyUnannounced?: Buffer]
 
-/** token, duration, purpose, tags… → whether it was granted, and for a load the bytes. An insert always gets it. */
-export const CLAIM = script(`
-local isLoad = ARGV[3] == 'load'
-local bytes = isLoad and redis.call('HGET', key, 'v')
-if isLoad and tonumber(redis.call('HGET', key, 'until') or 0) > now then return {0, bytes} end
+/**
+ * token, duration, purpose, sender, tags… → whether it was granted, and for a load the bytes and the other holder.
+ * An insert always gets it. A load that is refused takes the next turn, if that is free.
+ */
+export const CLAIM = script(`${ENTRY}
+local bytes = false
+if ARGV[3] == 'load' then
+  local state = redis.call('HMGET', key, 'v', 'lease', 'until', 'next', 'nextUntil')
+  local holder = tonumber(state[3] or 0) > now and state[2]
+  local isPromised = state[4] ~= ARGV[4] and tonumber(state[5] or 0) > now
+  bytes = state[1]
+  if holder and not isPromised then
+    redis.call('HSET', key, 'next', ARGV[4], 'nextUntil', whole(now + ${TURN_MS}))
+  end
+  if holder or isPromised then return {0, bytes, holder} end
+end
 lease(ARGV[1], ARGV[2])
-addTags(4)
+redis.call('HDEL', key, 'next', 'nextUntil')
+addTags(5)
 return {1, bytes}`)
 
 /** token, duration → whether it is still held. */
-export const RENEW = script(`
+export const RENEW = script(`${ENTRY}
 if not holds(ARGV[1]) then return 0 end
 lease(ARGV[1], ARGV[2])
 return 1`)
 
 /** token, purpose. An insert takes the old value with it, as it may have overtaken one that was to replace that. */
-export const RELEASE = script(`
-if redis.call('HGET', key, 'lease') ~= ARGV[1] then return 0 end
-if ARGV[2] == 'insert' or redis.call('HEXISTS', key, 'v') == 0 then return redis.call('DEL', key) end
-return redis.call('HDEL', key, 'lease', 'until')`)
+export const RELEASE = script(`${ENTRY}
+local state = redis.call('HMGET', key, 'lease', 'nextUntil')
+if state[1] ~= ARGV[1] then return {0, {}} end
+if ARGV[2] == 'load' and redis.call('HEXISTS', key, 'v') == 1 then
+  redis.call('HDEL', key, 'lease', 'until')
+  return {1, {}}
+end
+if tonumber(state[2] or 0) <= now then return {1, remove()} end
+local tags = keepOnly({next = true, nextUntil = true})
+redis.call('PEXPIRE', key, ${TURN_MS})
+return {1, tags}`)
 
 /**
- * token, purpose, channel, message, bytes, lifetime or '', tags… → whether it was stored. A load that replaces
- * nothing is not announced. An insert that was overtaken still takes the older value away, and its copies:
- * the invalidation of a tag that only the new value has does not reach those.
+ * token, purpose, channel, message, bytes, lifetime or '', tags…. A load that replaces nothing is not announced.
+ * An insert that was overtaken still takes the older value away, and its copies: the invalidation of a tag that
+ * only the new value has does not reach those.
  */
-export const COMMIT = script(`
+export const COMMIT = script(`${ENTRY}
 local isInsert = ARGV[2] == 'insert'
 if not holds(ARGV[1]) then
-  if isInsert then
-    if redis.call('HEXISTS', key, 'lease') == 1 then redis.call('HDEL', key, 'v') end
-    redis.call('PUBLISH', ARGV[3], ARGV[4])
-  end
-  return 0
+  if not isInsert then return {0, {}} end
+  if redis.call('HEXISTS', key, 'lease') == 1 then redis.call('HDEL', key, 'v') end
+  return {0, {}, announce(ARGV[3], ARGV[4])}
 end
-local isNews = isInsert or redis.call('HEXISTS', key, 'v') == 1
-redis.call('DEL', key)
-redis.call('HSET', key, 'v', ARGV[5])
+local isNews = redis.call('HSET', key, 'v', ARGV[5]) == 0 or isInsert
+local kept = {v = true}
+for at = 7, #ARGV do kept[ARGV[at]] = true end
+local dropped = keepOnly(kept)
 addTags(7)
-if ARGV[6] ~= '' then redis.call('PEXPIRE', key, ARGV[6]) end
-if isNews then redis.call('PUBLISH', ARGV[3], ARGV[4]) end
-return 1`)
+if ARGV[6] ~= '' then redis.call('PEXPIRE', key, ARGV[6])
+elseif not persist() then redis.call('PEXPIRE', key, ${CENTURIES_MS}) end
+return {1, dropped, isNews and announce(ARGV[3], ARGV[4]) or ''}`)
 
 /** channel, message, and the token that has to be held, if any. */
-export const DELETE = script(`
-if ARGV[3] and not holds(ARGV[3]) then return 0 end
-redis.call('DEL', key)
-return redis.call('PUBLISH', ARGV[1], ARGV[2])`)
+export const DELETE = script(`${ENTRY}
+if ARGV[3] and not holds(ARGV[3]) then return {0, {}} end
+return {1, remove(), announce(ARGV[1], ARGV[2])}`)
+
+/** The tag that the entry must have, if any → its tags. Nothing is announced. */
+export const DROP = script(`${ENTRY}
+if ARGV[1] and redis.call('HEXISTS', key, ARGV[1]) == 0 then return {} end
+return remove()`)
 
 /** channel, message. The key only picks the node. */
 export const ANNOUNCE = script(`return redis.call('PUBLISH', ARGV[1], ARGV[2])`)
-
-/** tag */
-export const DELETE_IF_TAGGED = script(`
-if redis.call('HEXISTS', key, ARGV[1]) == 0 then return 0 end
-return redis.call('DEL', key)`)
-
-/** On a tag's sorted set: entry, duration. The score is when the listing ends, and it rises with every call. */
-export const LIST = script(`
-redis.call('ZREMRANGEBYSCORE', key, '-inf', whole(now))
-local old = tonumber(redis.call('ZSCORE', key, ARGV[1]) or 0)
-redis.call('ZADD', key, whole(math.max(now + ARGV[2], old + 1)), ARGV[1])
-local last = redis.call('ZRANGE', key, -1, -1, 'WITHSCORES')
-return redis.call('PEXPIREAT', key, whole(tonumber(last[2])))`)
-
-/** On a tag's sorted set: entries and scores in turn. An entry that was listed again meanwhile stays. */
-export const UNLIST = script(`
-for at = 1, #ARGV, 2 do
-  local score = redis.call('ZSCORE', key, ARGV[at])
-  if score and tonumber(score) == tonumber(ARGV[at + 1]) then redis.call('ZREM', key, ARGV[at]) end
-end
-return 0`)

@@ -1,12 +1,12 @@
+import type { StoreChange } from './store.js'
+
 /** Past this many keys and tags, the backlog becomes one clearing of the store. */
 const MOST_OWED = 10_000
 /** A read that overlaps more tag invalidations than this distrusts every tagged entry. */
 const RECENT_TAGS = 256
 
 /** What a store is to forget. */
-export type Removal =
-  | { readonly kind: 'key' | 'tag'; readonly name: string }
-  | { readonly kind: 'all'; readonly name?: undefined }
+export type Removal = StoreChange
 
 /**
  * The removals that a store has not confirmed. Until it does, what they cover is hidden from reads.

@@ -44,9 +44,9 @@ export function statsOf<V>(
 ): TieredCacheStats {
   const { engine, loads, reads } = local
   const storeHits = tiers.reduce((sum, tier) => sum + tier.counts.hits, 0)
-  const ofStores = tiers.map(({ label, counts: { hits, misses, errors }, backlog }) => [
+  const ofStores = tiers.map(({ label, counts: { hits, misses, errors }, owed }) => [
     label,
-    { ...withRatio(hits, misses), errors, pendingInvalidations: backlog.size },
+    { ...withRatio(hits, misses), errors, pendingInvalidations: owed },
   ])
   return {
     // A load that is taken over asks the stores again, for a miss that was counted once.

@@ -46,6 +46,11 @@ export interface StoreClaim {
   readonly bytes: Uint8Array | undefined
   /** Absent while another holds the lease. */
   readonly lease: StoreLease | undefined
+  /**
+   * While another holds the lease, a name that no other lease has. A caller that has seen two loads end without a
+   * value then stops waiting. Without it, a busy process can keep a caller waiting until `leaseWait` ends.
+   */
+  readonly holder?: string | undefined
 }
 
 /**
@@ -61,6 +66,11 @@ export interface StoreLease {
   release(): Promise<void>
 }
 
+/** What a change reached: one key, the entries with a tag, or all entries. */
+export type StoreChange =
+  | { readonly kind: 'key' | 'tag'; readonly name: string }
+  | { readonly kind: 'all'; readonly name?: undefined }
+
 /** Hears which copies of a store's entries are out of date. */
 export interface StoreListener {
   /** Another process wrote or removed the key. */
@@ -69,6 +79,8 @@ export interface StoreListener {
   onTag(tag: string): void
   /** Any may be: the store was cleared, or messages may have been lost. */
   onAll(): void
+  /** The store has lost a change that it confirmed, as in a failover. The cache removes those entries again. */
+  onUndone?(change: StoreChange): void
   /** The subscription failed, and the store is trying to restore it. */
   onError(error: unknown): void
 }

@@ -1,12 +1,12 @@
 import { describe, wrongType } from '../common/errors.js'
-import { setBackgroundTimeout } from '../common/timers.js'
 import { KeyQueues } from '../common/waiting/key-queues.js'
 import { Backlog, type Removal } from './backlog.js'
+import { RetryTimer } from './retry-timer.js'
 import type { TierReporter } from './settings.js'
 import type { Store, StoreClaim, StoreWriteOptions } from './store.js'
+import { asUnfinished, reasonOf } from './unfinished-change.js'
 
 const MOST_PENDING_WRITES = 100_000
-const RETRY_MS = 250
 const RETRIES_AT_ONCE = 250
 /** In an outage every call fails, and one report a second says as much. */
 const QUIET_MS = 1000
@@ -20,7 +20,15 @@ export class Tier {
   readonly counts = { hits: 0, misses: 0, errors: 0 }
   private readonly writes = new KeyQueues<string>()
   private readonly sweeps = new Set<Promise<void>>()
-  private retryTimer: NodeJS.Timeout | undefined = undefined
+  /** For a removal that the store has made in part, how to make the rest. */
+  private readonly rests = new WeakMap<Removal, () => Promise<void>>()
+  /** The steps left of changes that the store's entries show already, each with its latest failure. */
+  private readonly lastSteps = new Map<() => Promise<void>, unknown>()
+  private readonly retries = new RetryTimer(
+    () => this.owed > 0 && !this.isClosed,
+    // A sweep in progress is in the backlog too, and must not be started a second time.
+    () => Promise.all(this.sweeps).then(() => this.retry()),
+  )
   private quietUntil = Number.NEGATIVE_INFINITY
   private isClosed = false
 
@@ -29,6 +37,11 @@ export class Tier {
     readonly store: Store,
     private readonly report: TierReporter,
   ) {}
+
+  /** How many changes the store has not confirmed. */
+  get owed(): number {
+    return this.backlog.size + this.lastSteps.size
+  }
 
   /** Adds no promise to the store's own. The caller gives a failure to `onFailure`, and takes it for a miss. */
   read(key: string): Promise<Bytes> | undefined {
@@ -65,6 +78,7 @@ export class Tier {
     try {
       return await step()
     } catch (error) {
+      this.keepRest(error)
       if (!this.isClosed) this.onFailure(action, error, key)
       return undefined
     }
@@ -98,6 +112,10 @@ export class Tier {
     if (!this.isClosed) await this.remove(removal).catch((error) => this.tell(error, undefined))
   }
 
+  retrySoon(): void {
+    this.retries.hurry()
+  }
+
   onFailure(action: string, cause: unknown, key?: string): void {
     this.tell(this.failure(action, cause), key)
   }
@@ -110,9 +128,9 @@ export class Tier {
     await Promise.all([this.writes.endOfAll(), ...this.sweeps])
     await this.retry()
     this.isClosed = true
-    clearTimeout(this.retryTimer)
+    this.retries.cancel()
     await this.store.close?.()
-    if (this.backlog.size > 0)
+    if (this.owed > 0)
       throw new Error(`Store ${describe(this.label)} was closed with invalidations that have not reached it`)
   }
 
@@ -127,8 +145,9 @@ export class Tier {
       try {
         await write()
       } catch (error) {
+        if (this.keepRest(error, removal)) this.backlog.strike(settled ?? removal)
         // Here, and not only below, so that no read that waits for this write finds the old value.
-        if (removal.kind === 'key') this.backlog.add(removal)
+        else if (removal.kind === 'key') this.backlog.add(removal)
         throw error
       }
       if (settled !== undefined) this.backlog.strike(settled)
@@ -142,11 +161,14 @@ export class Tier {
       if (!isQueued && removal.kind === 'key') this.backlog.add(removal)
       throw this.failure('take a change', error)
     } finally {
-      this.scheduleRetry()
+      this.retries.schedule()
     }
   }
 
-  private send({ kind, name }: Removal): Promise<void> {
+  private send(removal: Removal): Promise<void> {
+    const { kind, name } = removal
+    const rest = this.rests.get(removal)
+    if (rest !== undefined) return rest()
     if (kind === 'key') return this.store.delete(name)
     return kind === 'tag' && this.store.deleteTag ? this.store.deleteTag(name) : this.store.clear()
   }
@@ -172,17 +194,6 @@ export class Tier {
       throw new RangeError(`${MOST_PENDING_WRITES} writes are waiting for it already`)
   }
 
-  private scheduleRetry(): void {
-    if (this.backlog.size === 0 || this.isClosed || this.retryTimer !== undefined) return
-    this.retryTimer = setBackgroundTimeout(async () => {
-      // A sweep in progress is in the backlog too, and must not be started a second time.
-      await Promise.all(this.sweeps)
-      await this.retry()
-      this.retryTimer = undefined
-      this.scheduleRetry()
-    }, RETRY_MS)
-  }
-
   /** Sends the backlog in growing groups, and stops at a group that fails whole, so that an outage costs little. */
   private async retry(): Promise<void> {
     const removals = this.backlog.list()
@@ -190,8 +201,26 @@ export class Tier {
       // At random, or a few keys on a dead node would hold back all the others.
       const group = removals.splice(Math.floor(Math.random() * Math.max(removals.length - size + 1, 1)), size)
       const results = await Promise.allSettled(group.map((removal) => this.resend(removal)))
-      if (results.every(({ status }) => status === 'rejected')) return
+      if (results.every(({ status }) => status === 'rejected')) break
     }
+    for (const [resume, error] of [...this.lastSteps]) {
+      try {
+        await resume()
+        if (this.lastSteps.get(resume) === error) this.lastSteps.delete(resume)
+      } catch {
+        this.counts.errors++
+      }
+    }
+  }
+
+  /** Keeps what a store has left to do of a change, and tells whether its entries are right without that. */
+  private keepRest(error: unknown, removal?: Removal): boolean {
+    const unfinished = asUnfinished(error)
+    if (unfinished === undefined) return false
+    if (unfinished.isApplied) this.lastSteps.set(unfinished.resume, error)
+    else if (removal !== undefined) this.rests.set(removal, unfinished.resume)
+    this.retries.schedule()
+    return unfinished.isApplied
   }
 
   private resend(removal: Removal): Promise<void> {
@@ -203,8 +232,7 @@ export class Tier {
 
   private failure(action: string, cause: unknown): Error {
     this.counts.errors++
-    const reason = cause instanceof Error ? cause.message : describe(cause)
-    return new Error(`Store ${describe(this.label)} did not ${action}: ${reason}`, { cause })
+    return new Error(`Store ${describe(this.label)} did not ${action}: ${reasonOf(cause)}`, { cause })
   }
 
   private tell(error: unknown, key: string | undefined): void {

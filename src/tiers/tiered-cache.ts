@@ -5,6 +5,7 @@ import type { Loader } from '../loading/attempt.js'
 import type { BulkLoader } from '../loading/batch.js'
 import { GET_WITH, OPTIONALLY_GET_WITH, TRY_GET_WITH } from '../loading/load.js'
 import { checkInsertOptions, checkTag, type InsertOptions, type LoadOptions } from '../loading/options.js'
+import { allThenFirstFailure } from './all-then-first-failure.js'
 import { TieredCacheBuilder } from './builder.js'
 import { Envelopes } from './envelope.js'
 import { LocalTier } from './local-tier.js'
@@ -14,7 +15,7 @@ import { checkKey, Reader } from './reading/reader.js'
 import type { TieredSettings } from './settings.js'
 import { statsOf, type TieredCacheStats } from './stats.js'
 import { Tier } from './tier.js'
-import { allThenFirstFailure, Writer } from './writer.js'
+import { Writer } from './writer.js'
 
 /**
  * A local cache in front of any number of stores. Keys are strings. A store that fails is a miss for reads

@@ -1,4 +1,5 @@
 import type { WriteOptions } from '../engine/index.js'
+import { allThenFirstFailure } from './all-then-first-failure.js'
 import type { Removal } from './backlog.js'
 import { type Envelopes, NO_TAGS } from './envelope.js'
 import type { LocalTier } from './local-tier.js'
@@ -52,7 +53,15 @@ export class Writer<V> {
       tier.store.subscribe({
         onKey: (name) => dropCopies({ kind: 'key', name }),
         onTag: (name) => dropCopies({ kind: 'tag', name }),
-        onAll: () => dropCopies({ kind: 'all' }),
+        onAll() {
+          // This is also how a store says that it is back.
+          tier.retrySoon()
+          dropCopies({ kind: 'all' })
+        },
+        onUndone(change) {
+          tier.forget({ ...change })
+          dropCopies({ ...change })
+        },
         onError: (error) => tier.onFailure("report other processes' changes", error),
       })
       // What they kept from an earlier run has missed every message since.
@@ -66,10 +75,4 @@ export class Writer<V> {
     for (const tier of this.tiers.toReversed()) changes.push(change(tier, changes.at(-1)))
     return allThenFirstFailure(changes)
   }
-}
-
-/** Waits for all, and only then rejects with the first failure. */
-export async function allThenFirstFailure(promises: Promise<void>[]): Promise<void> {
-  for (const result of await Promise.allSettled(promises))
-    if (result.status === 'rejected') throw result.reason
 }

@@ -1,30 +1,63 @@
-import { type Command, type Driver, ONLY_NODE, type Subscriber } from './driver.js'
+import { wrongType } from '../../common/errors.js'
+import { type Address, addressOf, type Command, type Driver, type Line, nameOf, ONLY_NODE } from './driver.js'
 import { hashSlot } from './hash-slot.js'
 
 /** The parts of ioredis's `Redis` and `Cluster` that are used. */
 export interface Ioredis {
   readonly status: string
   readonly isCluster: boolean
-  readonly options: { readonly keyPrefix?: string; readonly host?: string; readonly port?: number }
-  readonly stream?: { unref(): void; destroy(): void }
+  readonly options: Partial<Address> & {
+    readonly keyPrefix?: string | Buffer
+    readonly enableAutoPipelining?: boolean
+    readonly scaleReads?: unknown
+    readonly natMap?: Record<string, Address | undefined> | ((address: string) => Address | null) | null
+    readonly sentinels?: unknown
+    readonly role?: string
+    readonly enableTLSForSentinelMode?: boolean
+    readonly tls?: object
+  }
+  readonly stream?: {
+    /** The name that was dialled, if it was no IP address. A certificate is checked against it. */
+    readonly _host?: string | null
+    readonly remoteAddress?: string
+    readonly remotePort?: number
+    unref(): void
+    destroy(): void
+  }
   /** For each slot, `host:port` of its master and then of its replicas. */
   readonly slots: readonly (readonly string[] | undefined)[]
-  nodes(role: 'master'): Ioredis[]
+  nodes(role: 'all'): Ioredis[]
   refreshSlotsCache(): void
   duplicate(options: object): Ioredis
   connect(): Promise<void>
   disconnect(): void
   subscribe(channel: string): Promise<unknown>
-  ping(): Promise<unknown>
+  sendCommand(command: unknown): unknown
   hgetBuffer(key: string | Buffer, field: string | Buffer): Promise<unknown>
   on(event: string, listener: (...parameters: string[]) => void): unknown
 }
 
-export class IoredisDriver implements Driver {
-  readonly keyPrefix: string
+/** `scaleReads` sends no script to a replica. */
+const ON_MASTER = 'return redis.call(ARGV[1], KEYS[1], unpack(ARGV, 2))'
 
-  constructor(private readonly client: Ioredis) {
-    this.keyPrefix = String(client.options.keyPrefix ?? '')
+export class IoredisDriver implements Driver {
+  readonly topology: Driver['topology']
+  readonly addsKeyPrefix = true
+  /** What the client's methods are called on. */
+  private readonly caller: object
+  private readonly mayReadReplicas: boolean
+  private master = { stream: undefined as Ioredis['stream'], name: ONLY_NODE }
+
+  constructor(
+    private readonly client: Ioredis,
+    readonly keyPrefix: string,
+  ) {
+    const { isCluster, options } = client
+    this.topology = isCluster ? 'cluster' : options.sentinels ? 'sentinel' : 'server'
+    if (this.topology === 'sentinel' && options.role !== 'master')
+      throw wrongType("the client's role", options.role, '"master", as a replica takes no invalidation')
+    this.mayReadReplicas = isCluster && options.scaleReads !== 'master'
+    this.caller = isCluster && options.enableAutoPipelining ? withoutPipelining(client) : client
   }
 
   isReady(): boolean {
@@ -37,48 +70,71 @@ export class IoredisDriver implements Driver {
   }
 
   nodeOf(key: string): string {
-    if (!this.client.isCluster) return ONLY_NODE
+    if (this.topology === 'server') return ONLY_NODE
+    if (this.topology === 'sentinel') return this.currentMaster()
     return this.client.slots[hashSlot(this.keyPrefix + key)]?.[0] ?? ONLY_NODE
   }
 
+  nodeAt(address: string): string {
+    const { natMap } = this.client.options
+    const mapped = typeof natMap === 'function' ? natMap(address) : natMap?.[address]
+    return mapped ? nameOf(mapped) : address
+  }
+
   masters(): string[] {
-    // `nodes()` leaves out a master whose connection has ended, and its keys would be passed over.
-    return this.client.isCluster
-      ? [...new Set(this.client.slots.flatMap((slot) => slot?.[0] ?? []))]
-      : [ONLY_NODE]
+    if (this.topology !== 'cluster') return [this.nodeOf('')]
+    // `nodes()` leaves out a master whose connection has ended.
+    const masters = new Set<string>()
+    let last: string | undefined
+    for (const slot of this.client.slots) {
+      if (slot === undefined || slot[0] === last) continue
+      last = slot[0]
+      masters.add(last)
+    }
+    return [...masters]
   }
 
   refreshMasters(): void {
-    if (this.client.isCluster && this.isReady()) this.client.refreshSlotsCache()
+    if (this.topology === 'cluster' && this.isReady()) this.client.refreshSlotsCache()
   }
 
-  send(_key: string, command: Command): Promise<unknown> {
+  send(key: string, command: Command): Promise<unknown> {
+    const { caller, client } = this
+    if (this.mayReadReplicas && !command[0].startsWith('eval'))
+      return call(client, ['eval', ON_MASTER, '1', key, command[0], ...command.slice(2)], caller)
     // A hit is spared the search for its method by name.
-    return command[0] === 'hget' ? this.client.hgetBuffer(command[1], command[2]) : call(this.client, command)
+    if (command[0] === 'hget') return client.hgetBuffer.call(caller, command[1], command[2])
+    return call(client, command, caller)
   }
 
   async sendToNode(node: string, command: Command): Promise<unknown> {
-    return call(this.clientOf(node), command)
+    if (this.topology !== 'cluster') return call(this.client, command)
+    const found = this.client.nodes('all').find(({ options }) => nameOf(options) === node)
+    if (found !== undefined) return call(found, command)
+    this.refreshMasters()
+    throw new Error(`the client has no connection to ${node}`)
   }
 
-  async subscriberTo(node: string, onLost: (error: unknown) => void): Promise<Subscriber> {
-    const own = this.clientOf(node).duplicate({
+  async lineTo(node: string, onLost: (error: unknown) => void): Promise<Line> {
+    const own = this.duplicateFor(node, {
       lazyConnect: true,
       retryStrategy: null,
-      sentinelRetryStrategy: () => null,
       reconnectOnError: null,
       enableAutoPipelining: false,
     })
     own.on('error', onLost)
     own.on('close', () => onLost(new Error('the connection closed')))
-    own.on('connect', () => own.stream?.unref())
     return {
-      async listen(channel, onMessage) {
-        own.on('message', (_channel, message) => onMessage(message))
-        await own.connect()
-        await own.subscribe(channel)
+      connect() {
+        // The socket is there a moment later, and a host that is off never completes it.
+        setImmediate(() => own.stream?.unref())
+        return own.connect()
       },
-      ping: () => own.ping(),
+      send: (command) => call(own, command),
+      subscribe(channel, onMessage) {
+        own.on('message', (from, message) => from === channel && onMessage(message))
+        return own.subscribe(channel)
+      },
       destroy() {
         if (own.status === 'end') return
         own.disconnect()
@@ -88,18 +144,40 @@ export class IoredisDriver implements Driver {
     }
   }
 
-  private clientOf(node: string): Ioredis {
-    if (!this.client.isCluster) return this.client
-    const found = this.client
-      .nodes('master')
-      .find(({ options }) => `${options.host}:${options.port}` === node)
-    if (found !== undefined) return found
-    this.client.refreshSlotsCache()
-    throw new Error(`the client has no connection to ${node}`)
+  private duplicateFor(node: string, settings: object): Ioredis {
+    const { client } = this
+    if (this.topology === 'server') return client.duplicate(settings)
+    if (this.topology === 'sentinel') {
+      const tls = client.options.enableTLSForSentinelMode ? client.options.tls : undefined
+      return client.duplicate({ ...settings, ...addressOf(node), tls, sentinels: null, path: undefined })
+    }
+    const nodes = client.nodes('all')
+    const model = nodes.find(({ options }) => nameOf(options) === node) ?? nodes[0]
+    if (model === undefined) throw new Error('the client has no connection to the cluster')
+    return model.duplicate({ ...settings, ...addressOf(node) })
+  }
+
+  /** The server that the client's Sentinels led it to, or the last one while it is looking. */
+  private currentMaster(): string {
+    const { stream } = this.client
+    if (stream !== this.master.stream && this.isReady() && stream?.remotePort !== undefined)
+      this.master = { stream, name: `${stream._host ?? stream.remoteAddress}:${stream.remotePort}` }
+    return this.master.name
   }
 }
 
-function call(client: Ioredis, [name, ...parameters]: Command): Promise<unknown> {
+/**
+ * A cluster's automatic pipelines follow a redirection only if all their commands get the same one, and before
+ * 5.11.1 they route a script by its digest. A method that is called on this sends its command by itself.
+ */
+function withoutPipelining(client: Ioredis): object {
+  return Object.assign(Object.create(client), {
+    options: { ...client.options, enableAutoPipelining: false },
+    sendCommand: (command: unknown) => client.sendCommand(command),
+  })
+}
+
+function call(client: Ioredis, [name, ...parameters]: Command, caller: object = client): Promise<unknown> {
   const methods = client as unknown as Record<string, (...parameters: unknown[]) => Promise<unknown>>
-  return methods[`${name}Buffer`](...parameters)
+  return methods[`${name}Buffer`].apply(caller, parameters)
 }

@@ -12,6 +12,8 @@ import type { Job } from './job.js'
 const KEYS_AT_ONCE = 1000
 const FIRST_POLL_MS = 4
 const LONGEST_POLL_MS = 100
+/** A key whose loads store nothing is loaded again and again. Nobody waits for more of those than this. */
+const MOST_LOADS_AWAITED = 2
 /** A refresh can be due a tenth early. A store's entry has to be younger than that to count as refreshed. */
 const REFRESHED_SHARE = 0.9
 
@@ -30,6 +32,8 @@ export class Fetcher<V> {
   loads = 0
   loadFailures = 0
   totalLoadTime = 0
+  /** The leases that a load has found in others' hands, over all of its attempts. */
+  private readonly holdersSeen = new WeakMap<object, Set<string>>()
 
   constructor(
     private readonly local: LocalTier<V>,
@@ -133,9 +137,16 @@ export class Fetcher<V> {
     const { tags } = job
     const claim = await tier.claim(job.key, tags)
     if (claim === undefined) return
-    if (claim.lease === undefined) blocked.add(job)
-    else job.leases.push({ tier, lease: claim.lease, tags })
+    if (claim.lease !== undefined) job.leases.push({ tier, lease: claim.lease, tags })
+    else if (this.mayWaitFor(claim.holder, job)) blocked.add(job)
     await this.consider(job, claim.bytes, request, depth, mark)
+  }
+
+  private mayWaitFor(holder: string | undefined, job: Job<V>): boolean {
+    const waiter = job.load ?? job
+    const holders = this.holdersSeen.get(waiter) ?? new Set()
+    if (holder !== undefined) this.holdersSeen.set(waiter, holders.add(holder))
+    return holders.size <= MOST_LOADS_AWAITED
   }
 
   /** Opens what a store gave. There is a promise only if that is compressed, or has nearer stores to fill. */

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import type { StoreListener } from '../tiers/store.js'
+import type { StoreListener } from '../../tiers/store.js'
 
 /** What goes over the channel: the JSON array `[sender, kind, name]`. */
 export class Messages {

@@ -1,0 +1,32 @@
+/** That an entry has a tag. Both are suffixes. */
+export interface Pair {
+  readonly tag: string
+  readonly entry: string
+}
+
+/** A record of a pair. Its version changes each time that the pair is listed. */
+export interface Listing extends Pair {
+  readonly version: string
+}
+
+/** A place where pairs are recorded. All that one call is given belongs to the same key. */
+export interface Listings {
+  /** Gives the number of listings in the tag's key. */
+  add(pair: Pair, duration: number): Promise<number>
+  find(tag: string, entries: readonly string[]): Promise<Listing[]>
+  /** The listings from one rank to another in the tag's key, which may be of other tags. */
+  slice(tag: string, from: number, to: number): Promise<Listing[]>
+  /** A pair that was listed again since it was read stays. */
+  remove(listings: readonly Listing[]): Promise<void>
+}
+
+export function groupBy<T>(items: Iterable<T>, nameOf: (item: T) => string): Map<string, T[]> {
+  const groups = new Map<string, T[]>()
+  for (const item of items) {
+    const name = nameOf(item)
+    const group = groups.get(name)
+    if (group === undefined) groups.set(name, [item])
+    else group.push(item)
+  }
+  return groups
+}
