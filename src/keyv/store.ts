@@ -1,5 +1,7 @@
 import { Cache } from '../cache/cache.js'
+import { parseDuration } from '../common/duration.js'
 import { wrongType } from '../common/errors.js'
+import type { InsertOptions } from '../loading/options.js'
 
 /**
  * A storage adapter for Keyv 5 and 6. It has no `deleteMany` or `setMany`: the two versions want different
@@ -17,24 +19,32 @@ export class KeyvStore {
     this.#cache = cache
   }
 
-  /** What Keyv stored, or `undefined`. */
+  /** Returns what Keyv stored for the key, or `undefined`. */
   async get<Value>(key: string): Promise<Value | undefined> {
     return this.#cache.get(this.#prefix + key) as Value | undefined
   }
 
-  /** Stores a value. `ttl`, in milliseconds, takes the place of the cache's time to live, unless it is 0. */
+  /**
+   * Stores a value. `ttl` is in milliseconds or text such as `"30s"`, and replaces the cache's time to live unless
+   * it is 0. If the write is refused, the call rejects and the key's old value is removed.
+   */
   async set(key: string, value: unknown, ttl?: number): Promise<boolean> {
-    const options = ttl ? { timeToLive: Math.max(ttl, 0) } : undefined
-    this.#cache.insert(this.#prefix + key, value, options)
+    try {
+      this.#cache.insert(this.#prefix + key, value, lifetimeOf(ttl))
+    } catch (error) {
+      // Keyv turns the error into an event that few listen to, and the caller would go on reading the old value.
+      this.#cache.invalidate(this.#prefix + key)
+      throw error
+    }
     return true
   }
 
-  /** Counts as no read. */
+  /** Tells whether the key has a value. This does not count as a read. */
   async has(key: string): Promise<boolean> {
     return this.#cache.containsKey(this.#prefix + key)
   }
 
-  /** Tells whether the key had a value. */
+  /** Removes the key, and tells whether it had a value. */
   async delete(key: string): Promise<boolean> {
     return this.#cache.remove(this.#prefix + key) !== undefined
   }
@@ -66,14 +76,31 @@ export class KeyvStore {
 }
 
 /**
- * Makes a Keyv store that keeps its entries in `cache`. Give each Keyv a store of its own; they may share a cache.
+ * Returns a Keyv store that keeps its entries in `cache`. Give each Keyv its own store. Stores can share a cache.
  *
  * @example
  * const keyv = new Keyv(keyvStore(Cache.builder().maxMemory('64 MiB').build()))
  */
-export function keyvStore(cache: Cache<string, unknown> | Cache<unknown, unknown>): KeyvStore {
+export function keyvStore(cache: Cache<string, unknown> | Cache<unknown, unknown>): KeyvStore
+export function keyvStore(cache: unknown, options?: unknown, list?: unknown): KeyvStore {
   if (!(cache instanceof Cache)) throw wrongType('cache', cache, 'a cache from Cache.builder().build()')
+  // `map` passes an index and the list, and `Array.from` an index.
+  if (options !== undefined && typeof options !== 'number' && list === undefined) {
+    throw new TypeError(
+      'keyvStore takes only a cache; give ttl and namespace to Keyv, as in new Keyv({ store, ttl, namespace })',
+    )
+  }
   return new KeyvStore(cache as Cache<string, unknown>)
+}
+
+/** Keyv 5 passes on whatever it was given. */
+function lifetimeOf(ttl: unknown): InsertOptions | undefined {
+  if (!ttl && !Number.isNaN(ttl)) return undefined
+  const isText = typeof ttl === 'string'
+  if (isText && Number.isNaN(Number(ttl))) return { timeToLive: parseDuration('ttl', ttl) }
+  if (!(isText || typeof ttl === 'number') || Number.isNaN(ttl))
+    throw wrongType('ttl', ttl, 'milliseconds, as in set(key, value, 60_000)')
+  return { timeToLive: Math.max(Number(ttl), 0) }
 }
 
 function hasPrefix(key: unknown, prefix: string): boolean {

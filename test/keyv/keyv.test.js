@@ -105,6 +105,59 @@ test('cache-manager works through it', async () => {
   expect([...cache]).toEqual([])
 })
 
+describe('a lifetime that Keyv 5 passes on unchecked', () => {
+  test.each([
+    ['5000', 5000],
+    ['5m', 300_000],
+    [null, Number.POSITIVE_INFINITY],
+  ])('is used if it is %j', async (ttl, remaining) => {
+    const { cache } = setUp()
+    await new Keyv5(keyvStore(cache)).set('a', 1, ttl)
+    expect(cache.inspect([...cache.keys()][0]).remainingLifetime).toBe(remaining)
+  })
+
+  test.each([[{ ttl: 60 }], ['soon'], [Number.NaN], [true], [new Date()], [60n]])(
+    'is refused if it is %o, and the old value goes',
+    async (ttl) => {
+      const keyv = new Keyv5(keyvStore(setUp().cache))
+      const errors = []
+      keyv.on('error', (error) => errors.push(error.message))
+      await keyv.set('a', 'old')
+      expect([await keyv.set('a', 'new', ttl), await keyv.get('a')]).toEqual([false, undefined])
+      expect(errors).toEqual([expect.stringContaining('ttl must be')])
+    },
+  )
+})
+
+describe.each([
+  [5, Keyv5],
+  [6, Keyv6],
+])('Keyv %i never reads the old value', (_, Keyv) => {
+  test.each([[-1], [{ ttl: 60 }], ['soon'], [Number.NaN]])(
+    'after a write with the lifetime %o',
+    async (ttl) => {
+      const keyv = new Keyv(keyvStore(setUp().cache)).on('error', () => {})
+      await keyv.set('a', 'old')
+      await keyv.set('a', 'new', ttl)
+      expect(await keyv.get('a')).not.toBe('old')
+    },
+  )
+
+  test('after a write that the weigher refuses', async () => {
+    const { cache } = setUp((builder) => builder.weigher((_, record) => (record.includes('new') ? -1 : 1)))
+    const keyv = new Keyv(keyvStore(cache)).on('error', () => {})
+    await keyv.set('a', 'old')
+    expect([await keyv.set('a', 'new'), await keyv.get('a')]).toEqual([false, undefined])
+  })
+})
+
+test("keyvStore refuses Keyv's options, and can be passed to map", () => {
+  const { cache } = setUp()
+  expect(() => keyvStore(cache, { ttl: 1000 })).toThrow('give ttl and namespace to Keyv')
+  expect(() => keyvStore(cache, 'users')).toThrow(TypeError)
+  expect([cache, cache].map(keyvStore)).toHaveLength(2)
+})
+
 test('a builder is not a cache', () => {
   expect(() => keyvStore(Cache.builder())).toThrow('cache must be a cache from Cache.builder().build()')
 })
