@@ -1,6 +1,6 @@
 import { wrongType } from '../common/errors.js'
 import { MEASURES } from './measures.js'
-import { checkSource, Roster, Rosters } from './roster.js'
+import { checkSource, ROSTER, Roster } from './roster.js'
 import type { MetricsOptions, MetricsSource } from './source.js'
 
 /** The part of an OpenTelemetry `Observable` that is used. */
@@ -19,11 +19,11 @@ export interface OpenTelemetryMeter {
   createObservableGauge(name: string, options: { description: string; unit: string }): Observable
 }
 
-const rosters = new Rosters()
-
 /**
- * Adds a cache to an OpenTelemetry meter, and returns a function that takes it out. The cache is read only
- * when metrics are collected, and is not kept alive.
+ * Exports a cache's statistics through an OpenTelemetry meter, and returns a function that stops the export.
+ * The cache is read only when metrics are collected, and is not kept alive.
+ *
+ * Throws if the cache has no name, or if a cache of that name is exported there already and has not been closed.
  *
  * @example
  * exportToOpenTelemetry(Cache.builder().name('users').build(), metrics.getMeter('my-service'))
@@ -37,17 +37,29 @@ export function exportToOpenTelemetry(
   if (typeof meter?.createObservableCounter !== 'function') {
     throw wrongType('meter', meter, 'an OpenTelemetry Meter, such as metrics.getMeter(name)')
   }
-  return (rosters.get(meter, prefix) ?? register(meter, prefix)).add(name, cache)
+  return register(meter, prefix).add(name, cache)
 }
 
 function register(meter: OpenTelemetryMeter, prefix: string): Roster {
-  const roster = new Roster()
+  const roster = rosterOf(meter, prefix)
   for (const measure of MEASURES) {
+    if (roster.measures.has(measure.openTelemetryName)) continue
     const create = measure.type === 'counter' ? 'createObservableCounter' : 'createObservableGauge'
     const options = { description: measure.help, unit: measure.unit }
     meter[create](`${prefix}.${measure.openTelemetryName}`, options).addCallback(async (result) => {
       for (const { value, labels } of await roster.sample(measure)) result.observe(value, labels)
     })
+    roster.measures.add(measure.openTelemetryName)
   }
-  return rosters.set(meter, prefix, roster)
+  return roster
+}
+
+/** A meter cannot be asked for its instruments, so the copies of the package meet on the global object. */
+function rosterOf(meter: OpenTelemetryMeter, prefix: string): Roster {
+  const shared = globalThis as { [ROSTER]?: WeakMap<object, Map<string, Roster>> }
+  shared[ROSTER] ??= new WeakMap()
+  const byPrefix = shared[ROSTER].get(meter) ?? new Map<string, Roster>()
+  const roster = byPrefix.get(prefix) ?? new Roster()
+  shared[ROSTER].set(meter, byPrefix.set(prefix, roster))
+  return roster
 }

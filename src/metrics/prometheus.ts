@@ -1,6 +1,6 @@
 import { wrongType } from '../common/errors.js'
 import { MEASURES, type Measure } from './measures.js'
-import { checkSource, Roster, Rosters, type Sample } from './roster.js'
+import { checkSource, ROSTER, Roster, type Sample } from './roster.js'
 import type { MetricsOptions, MetricsSource } from './source.js'
 
 /** The part of prom-client's `Registry` that is used. */
@@ -11,8 +11,6 @@ export interface PrometheusRegistry {
   getSingleMetric(name: string): unknown
 }
 
-const rosters = new Rosters()
-
 /** What a registry asks of a metric. prom-client's own counters cannot be set to a total. */
 class Metric {
   /** An OpenMetrics registry changes this. */
@@ -22,19 +20,19 @@ class Metric {
   /** How `AggregatorRegistry` combines a cluster's workers. */
   readonly aggregator = 'sum'
   readonly #measure: Measure
-  readonly #roster: Roster
+  readonly [ROSTER]: Roster
 
   constructor(prefix: string, measure: Measure, roster: Roster) {
     this.name = `${prefix}_${measure.prometheusName}`
     this.help = measure.help
     this.type = measure.type
     this.#measure = measure
-    this.#roster = roster
+    this[ROSTER] = roster
   }
 
   async get(): Promise<Pick<Metric, 'name' | 'help' | 'type' | 'aggregator'> & { values: Sample[] }> {
     const { name, help, type, aggregator } = this
-    return { name, help, type, aggregator, values: await this.#roster.sample(this.#measure) }
+    return { name, help, type, aggregator, values: await this[ROSTER].sample(this.#measure) }
   }
 
   /** The counts belong to the caches. */
@@ -42,8 +40,10 @@ class Metric {
 }
 
 /**
- * Adds a cache to a prom-client registry, and returns a function that takes it out. The cache is read only
- * when the registry is scraped, and is not kept alive.
+ * Exports a cache's statistics through a prom-client registry, and returns a function that stops the export.
+ * The cache is read only when the registry is scraped, and is not kept alive.
+ *
+ * Throws if the cache has no name, or if a cache of that name is exported there already and has not been closed.
  *
  * @example
  * exportToPrometheus(Cache.builder().name('users').build(), register)
@@ -57,20 +57,23 @@ export function exportToPrometheus(
   if (typeof registry?.registerMetric !== 'function') {
     throw wrongType('registry', registry, "a prom-client Registry, such as that package's register")
   }
-  // A registry that has been cleared starts afresh.
-  const isRegistered = MEASURES.some(
-    ({ prometheusName }) => registry.getSingleMetric(`${prefix}_${prometheusName}`) instanceof Metric,
-  )
-  const roster = (isRegistered ? rosters.get(registry, prefix) : undefined) ?? register(registry, prefix)
-  return roster.add(name, cache)
+  return register(registry, prefix).add(name, cache)
 }
 
+/** The metrics themselves lead to their roster, so a registry that has been cleared starts afresh. */
 function register(registry: PrometheusRegistry, prefix: string): Roster {
-  const roster = new Roster()
-  const metrics = MEASURES.map((measure) => new Metric(prefix, measure, roster))
-  const taken = metrics.find(({ name }) => registry.getSingleMetric(name) !== undefined)
+  const registered = (measure: Measure): Partial<Metric> | undefined =>
+    registry.getSingleMetric(`${prefix}_${measure.prometheusName}`) as Partial<Metric> | undefined
+  const roster = MEASURES.map((measure) => registered(measure)?.[ROSTER]).find(Boolean) ?? new Roster()
+  const missing = MEASURES.filter(({ prometheusName }) => !roster.measures.has(prometheusName))
+  const taken = missing.find((measure) => registered(measure) !== undefined)
   if (taken !== undefined)
-    throw new Error(`The registry has another metric named ${taken.name}; give another prefix`)
-  for (const metric of metrics) registry.registerMetric(metric as never)
-  return rosters.set(registry, prefix, roster)
+    throw new Error(
+      `The registry has another metric named ${prefix}_${taken.prometheusName}; give another prefix`,
+    )
+  for (const measure of missing) {
+    registry.registerMetric(new Metric(prefix, measure, roster) as never)
+    roster.measures.add(measure.prometheusName)
+  }
+  return roster
 }

@@ -1,3 +1,4 @@
+import { IS_CLOSED } from '../common/closed.js'
 import { checkOptions, describe, wrongType } from '../common/errors.js'
 import type { Measure } from './measures.js'
 import type { MetricsOptions, MetricsSource } from './source.js'
@@ -7,22 +8,31 @@ export interface Sample {
   readonly labels: Record<string, string>
 }
 
+/** Where every copy of the package finds a roster. */
+export const ROSTER: unique symbol = Symbol.for('cezve.metrics.roster.1')
+
 interface Member {
   readonly name: string
   readonly source: WeakRef<MetricsSource>
   hasFailed: boolean
 }
 
-/** The caches whose metrics go to one place under one prefix. It keeps none of them alive. */
+/**
+ * The caches whose metrics go to one place under one prefix. It keeps none of them alive. Other copies of the
+ * package use it too, so its public members change only together with `ROSTER`.
+ */
 export class Roster {
+  /** The measures that have been registered. A later release may know more of them than the one that came first. */
+  readonly measures = new Set<string>()
   private readonly members = new Map<string, Member>()
   private readonly collected = new FinalizationRegistry<Member>((member) => this.remove(member))
 
-  /** Returns the function that takes the source out again. */
+  /** Returns the function that takes the source out again. A closed cache gives way to it. */
   add(name: string, source: MetricsSource): () => void {
-    if (this.members.get(name)?.source.deref() !== undefined) {
+    const holder = this.members.get(name)?.source.deref()
+    if (holder !== undefined && Reflect.get(holder, IS_CLOSED) !== true) {
       throw new Error(
-        `The metrics of a cache named ${describe(name)} are exported there already; give another name, or stop those first`,
+        `The metrics of a cache named ${describe(name)} are exported there already; give another name, or first close that cache or stop its export`,
       )
     }
     const member = { name, source: new WeakRef(source), hasFailed: false }
@@ -40,20 +50,6 @@ export class Roster {
   private remove(member: Member): void {
     this.collected.unregister(member)
     if (this.members.get(member.name) === member) this.members.delete(member.name)
-  }
-}
-
-/** The roster of each registry or meter, and prefix. */
-export class Rosters {
-  private readonly byTarget = new WeakMap<object, Map<string, Roster>>()
-
-  get(target: object, prefix: string): Roster | undefined {
-    return this.byTarget.get(target)?.get(prefix)
-  }
-
-  set(target: object, prefix: string, roster: Roster): Roster {
-    this.byTarget.set(target, (this.byTarget.get(target) ?? new Map()).set(prefix, roster))
-    return roster
   }
 }
 

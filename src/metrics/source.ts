@@ -5,9 +5,9 @@ import type { CacheStats } from '../cache/stats.js'
 /** A figure, or a promise of it. */
 type Result<T> = T | PromiseLike<T>
 
-/** A cache, or anything else that counts like one. A figure that it does not have is left out. */
+/** A cache, or any other object with `stats()`. Figures that it does not provide are left out. */
 export interface MetricsSource {
-  /** Any of the counts of `Cache.stats()`. They must never fall. */
+  /** Any of the counts of `Cache.stats()`. They must never decrease. */
   stats(): Result<
     Partial<Omit<CacheStats, 'removals'>> & { readonly removals?: Readonly<Record<string, number>> }
   >
@@ -15,7 +15,7 @@ export interface MetricsSource {
   entryCount?(): Result<number | undefined>
   /** Their total weight. */
   weightedSize?(): Result<number | undefined>
-  /** The bytes retained, as `Cache.memoryStats()` parts them. */
+  /** The bytes retained, split as in `Cache.memoryStats()`. */
   memoryStats?(): Result<Partial<Pick<MemoryStats, 'payloadBytes' | 'overheadBytes'>>>
   /** The name and the bound, as `Cache.policy()` gives them. */
   policy?(): Partial<Pick<CacheSettings, 'name' | 'maxCapacity' | 'maxMemory'>>

@@ -6,7 +6,11 @@ import { exportToOpenTelemetry, exportToPrometheus } from 'cezve/metrics'
 import { TieredCache } from 'cezve/tiers'
 import { AggregatorRegistry, Gauge, Registry } from 'prom-client'
 import { describe, expect, test, vi } from 'vitest'
+import * as otherRoot from '../../build/index.js'
+import * as otherCopy from '../../build/metrics/index.js'
 import { collect } from '../support/helpers.js'
+
+const thisCopy = { exportToOpenTelemetry, exportToPrometheus }
 
 class Reader extends MetricReader {
   async onForceFlush() {}
@@ -18,7 +22,7 @@ function prometheus() {
   const registry = new Registry()
   const shorten = (name) => name.replace(/^cezve_|_total$|_bytes$/g, '').replace('seconds', 'time')
   return {
-    add: (cache, options) => exportToPrometheus(cache, registry, options),
+    add: (cache, options, copy = thisCopy) => copy.exportToPrometheus(cache, registry, options),
     scrape: async () =>
       Object.fromEntries(
         (await registry.getMetricsAsJSON()).flatMap(({ name, values }) =>
@@ -32,7 +36,8 @@ function openTelemetry() {
   const reader = new Reader()
   const provider = new MeterProvider({ readers: [reader] })
   return {
-    add: (cache, options) => exportToOpenTelemetry(cache, provider.getMeter('test'), options),
+    add: (cache, options, copy = thisCopy) =>
+      copy.exportToOpenTelemetry(cache, provider.getMeter('test'), options),
     async scrape() {
       const { resourceMetrics, errors } = await reader.collect()
       expect(errors).toEqual([])
@@ -115,6 +120,37 @@ describe.each([prometheus, openTelemetry].map((make) => [make.name, make]))('%s'
     stop()
     second.get(1)
     expect((await scrape())['misses|a']).toBe(1)
+  })
+
+  test.each([
+    ['a Cache', () => named('a')],
+    ['a TieredCache', () => TieredCache.builder().name('a').build()],
+    ["another copy's Cache", () => otherRoot.Cache.builder().name('a').build()],
+  ])('%s gives up its name when it is closed', async (_, build) => {
+    const { add, scrape } = make()
+    const [first, second] = [build(), build()]
+    const stop = add(first)
+    await first.get('key')
+    await first.close()
+    expect((await scrape())['misses|a'], 'the last counts, for a flush at shutdown').toBe(1)
+    add(second)
+    stop()
+    for (const key of 'xyz') await second.get(key)
+    expect((await scrape())['misses|a']).toBe(3)
+    expect(() => add(first)).toThrow('exported there already')
+  })
+
+  test('two copies of the package share it, and its names', async () => {
+    const { add, scrape } = make()
+    const [users, pages] = [named('users'), named('pages')]
+    add(users)
+    add(pages, {}, otherCopy)
+    expect(() => add(named('users'), {}, otherCopy)).toThrow('exported there already')
+    users.close()
+    const reloaded = named('users')
+    add(reloaded, {}, otherCopy)
+    reloaded.get(1)
+    expect(await scrape()).toMatchObject({ 'misses|users': 1, 'misses|pages': pages.stats().misses })
   })
 
   test('a source that throws gives a warning, and spoils no other', async () => {
