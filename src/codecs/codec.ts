@@ -1,12 +1,16 @@
 import { checkFunction, wrongType } from '../common/errors.js'
+import { isObject } from '../common/values.js'
 
-/** Turns values into bytes and back, for a value that leaves the thread or the process. */
+/** Turns values into bytes and back, for values that leave the thread or the process. */
 export interface Codec<V> {
-  /** Stored beside the bytes, so that no other codec reads them. Give a changed format a new name. */
+  /**
+   * 1 to 64 printable ASCII characters. The name is stored with the bytes, so that no other codec reads them.
+   * Choose a new name when you change the format.
+   */
   readonly name: string
-  /** Throws for a value that it cannot keep. */
+  /** Returns the bytes for a value. Throw if the value cannot be stored. */
   encode(value: V): Uint8Array
-  /** Throws for bytes that it cannot read. `bytes` may be reused later, so the value must not refer to them. */
+  /** Returns the value, or throws if it cannot be read. `bytes` may be reused later, so copy what you keep. */
   decode(bytes: Uint8Array): V
 }
 
@@ -22,4 +26,12 @@ export function checkCodec<V>(option: string, codec: Codec<V>): Codec<V> {
   checkFunction(`${option}.encode`, codec.encode)
   checkFunction(`${option}.decode`, codec.decode)
   return codec
+}
+
+/** For a function that has no options. */
+export function refuseOptions(codec: string, options: unknown): void {
+  if (isObject(options))
+    throw new TypeError(
+      `${codec}() takes no options; for other rules, write a codec: { name, encode, decode }`,
+    )
 }

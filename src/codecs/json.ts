@@ -1,9 +1,11 @@
 import { wrongType } from '../common/errors.js'
 import { asBuffer } from './buffers.js'
-import type { Codec } from './codec.js'
+import { type Codec, refuseOptions } from './codec.js'
 
-/** Stores JSON text in UTF-8. It keeps what JSON keeps: a `Date` comes back as a string, a `Map` as `{}`. */
-export function jsonCodec<V = unknown>(): Codec<V> {
+/** Stores values as JSON text. It keeps only what JSON keeps: a `Date` comes back as a string, a `Map` as `{}`. */
+export function jsonCodec<V = unknown>(): Codec<V>
+export function jsonCodec<V = unknown>(options?: unknown): Codec<V> {
+  refuseOptions('jsonCodec', options)
   return {
     name: 'json',
     encode(value) {

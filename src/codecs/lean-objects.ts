@@ -6,6 +6,10 @@ export const LONGEST_ARRAY = 2 ** 32 - 1
 /** So far past the end that V8 never keeps the indexes before it in a flat store. */
 const DISTANT_INDEX = 2 ** 28
 
+export const ERROR_TYPES = new Map<string, new (message?: string, options?: ErrorOptions) => Error>(
+  [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError].map((type) => [type.name, type]),
+)
+
 /** An array of holes. V8 would allocate every hole of `new Array(length)`, but not of one that was longer. */
 export function sparseArray(length: number): unknown[] {
   const array: unknown[] = []
@@ -29,12 +33,13 @@ export function indexIn(name: string): number {
 }
 
 /** An error without a stack trace, which would also keep its callers' objects alive. */
-export function bareError(type: ErrorConstructor): Error {
+export function bareError(type: string, name: string): Error {
   const limit = Error.stackTraceLimit
   // Unlike an assignment, this does not throw under --frozen-intrinsics.
   Reflect.set(Error, 'stackTraceLimit', 0)
   try {
-    return new type()
+    if (type === 'DOMException') return new DOMException('', name)
+    return type === 'AggregateError' ? new AggregateError([]) : new (ERROR_TYPES.get(type) ?? Error)()
   } finally {
     Reflect.set(Error, 'stackTraceLimit', limit)
   }

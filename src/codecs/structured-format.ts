@@ -4,21 +4,40 @@
 // `v8.serialize` cannot serve: its format follows V8, so that Node 20 and 24 write an error's cause in
 // different places, and the typed arrays that it reads are views of the input.
 
-export const VERSION = 1
+export const FIRST_VERSION = 1
+/** Adds the tags from `withFields` on. It is written only where one of them is needed. */
+export const VERSION = 2
 /** Well inside the stack, so that what one process could write any other can read. */
 export const MOST_DEPTH = 1000
 /** V8 expands each `\p{…}` of a `RegExp` as it parses it, to as much as 12 KiB. */
-export const MOST_CLASSES = 1024
+const MOST_CLASSES = 1024
+/** That memory is given back, but the time adds up over a value's patterns. */
+const MOST_CLASSES_IN_ALL = 16 * MOST_CLASSES
 /** A class of emoji sequences expands to about a megabyte. */
 const CLASSES_PER_SEQUENCES = 64
 
-export function hasTooManyClasses(source: string): boolean {
-  let classes = 0
-  for (const [, sequences] of source.matchAll(/\\p\{(RGI_|Basic_Emoji)?/gi)) {
-    classes += sequences === undefined ? 1 : CLASSES_PER_SEQUENCES
-    if (classes > MOST_CLASSES) return true
+/** What the tag `error` holds beside the name. */
+export const ERROR_PROPERTIES = ['message', 'stack', 'cause']
+
+/** Counts the Unicode classes of one value's patterns. V8 parses a pattern that is repeated only once. */
+export class ClassCount {
+  private total = 0
+  private readonly counted = new Set<string>()
+
+  /** Says how the pattern passes a limit, if it does. */
+  add(source: string): string | undefined {
+    if (this.counted.has(source)) return undefined
+    let classes = 0
+    for (const [, sequences] of source.matchAll(/\\p\{(RGI_|Basic_Emoji)?/gi)) {
+      classes += sequences === undefined ? 1 : CLASSES_PER_SEQUENCES
+      if (classes > MOST_CLASSES) return `a RegExp with more than ${MOST_CLASSES} Unicode classes`
+    }
+    if (this.total + classes > MOST_CLASSES_IN_ALL)
+      return `patterns with more than ${MOST_CLASSES_IN_ALL} Unicode classes in all`
+    this.total += classes
+    if (classes > 0) this.counted.add(source)
+    return undefined
   }
-  return false
 }
 
 export const Tag = {
@@ -58,6 +77,10 @@ export const Tag = {
   error: 18,
   /** An index of `BINARY_KINDS`, a count of bytes, and the bytes. */
   binary: 19,
+  /** An object with one of the tags `map` to `binary` or `typedError`, then its enumerable properties as `object`. */
+  withFields: 20,
+  /** The built-in class's name, the error's name, then the properties that are not enumerable, as `object`. */
+  typedError: 21,
 } as const
 
 export const BINARY_KINDS = [

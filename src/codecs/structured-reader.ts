@@ -1,23 +1,22 @@
 import { asBuffer, ownedCopy } from './buffers.js'
+import { ByteReader, checkOwnerOfFields, unreadable } from './byte-reader.js'
 import { bareError, indexIn, LONGEST_ARRAY, makeSparse, sparseArray } from './lean-objects.js'
 import {
   BINARY_KINDS,
-  hasTooManyClasses,
-  MOST_CLASSES,
+  ClassCount,
+  ERROR_PROPERTIES,
+  FIRST_VERSION,
   MOST_DEPTH,
   Tag,
   VERSION,
 } from './structured-format.js'
+import { excessOf } from './structured-growth.js'
 
-const ERROR_TYPES = new Map<string, ErrorConstructor>(
-  [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError].map((type) => [
-    type.name,
-    type as ErrorConstructor,
-  ]),
-)
-const ERROR_PROPERTIES = ['message', 'stack', 'cause']
+/** V8 gives an array this many places at its first `push`. */
+const FIRST_GROWTH = 17
 /** An object's indexes may stay in a flat store while none is above this many for each property so far. */
 const SLOTS_PER_PROPERTY = 4
+const HAS_FIELDS = ['AggregateError', 'DOMException']
 const LONGEST_KNOWN_NAME = 32
 /** Recent property names by hash. V8 has interned these, so using one again costs no lookup and no copy. */
 const knownNames = new Array<string>(1024).fill('')
@@ -26,18 +25,23 @@ export function readStructured(bytes: Uint8Array): unknown {
   return new Reader(asBuffer(bytes)).readAll()
 }
 
-class Reader {
-  private at = 0
+class Reader extends ByteReader {
   private depth = 0
   private readonly seen: unknown[] = []
-
-  constructor(private readonly buffer: Buffer) {}
+  private classes: ClassCount | undefined = undefined
+  /** The oldest version that has all the tags so far. */
+  private version = FIRST_VERSION
 
   readAll(): unknown {
     const version = this.byte()
-    if (version !== VERSION) throw unreadable(`their version is ${version}, not ${VERSION}`)
+    if (version < FIRST_VERSION || version > VERSION)
+      throw unreadable(`their version is ${version}, and this release reads ${FIRST_VERSION} to ${VERSION}`)
+    const excess = excessOf(this.buffer, this.at)
+    if (excess !== undefined) throw unreadable(`their value ${excess}`)
     const value = this.value()
     if (this.at !== this.buffer.length) throw unreadable('they go on after the value')
+    if (version !== this.version)
+      throw unreadable(`their version is ${version}, but their tags are those of version ${this.version}`)
     return value
   }
 
@@ -74,11 +78,8 @@ class Reader {
     switch (tag) {
       case Tag.object:
         return this.plainObject()
-      case Tag.array: {
-        const array = this.remember<unknown[]>([])
-        for (let left = this.count(); left > 0; left--) array.push(this.value())
-        return array
-      }
+      case Tag.array:
+        return this.array()
       case Tag.irregularArray:
         return this.irregularArray()
       case Tag.map: {
@@ -98,7 +99,10 @@ class Reader {
       case Tag.boxed:
         return this.remember(Object(this.primitive()))
       case Tag.error:
-        return this.error()
+      case Tag.typedError:
+        return this.error(tag)
+      case Tag.withFields:
+        return this.withFields()
       case Tag.binary:
         return this.remember(this.binary())
       default:
@@ -114,17 +118,34 @@ class Reader {
   }
 
   private plainObject(): object {
-    const object = this.remember({})
+    return this.properties(this.remember({}), assign)
+  }
+
+  private properties<T extends object>(object: T, put: typeof assign): T {
     let isSparse = false
     for (let read = 1, count = this.count(); read <= count; read++) {
       const name = this.name()
       if (!isSparse && indexIn(name) > read * SLOTS_PER_PROPERTY) {
-        makeSparse(object)
+        makeSparse(object as Record<number, unknown>)
         isSparse = true
       }
-      assign(object, name, this.value())
+      put(object, name, this.value())
     }
     return object
+  }
+
+  private withFields(): object {
+    this.version = VERSION
+    const tag = checkOwnerOfFields(this.byte())
+    return this.properties(this.object(tag) as object, defineListed)
+  }
+
+  private array(): unknown[] {
+    const length = this.count()
+    // A longer one is not made at once: its length may be false.
+    const array = this.remember(length < FIRST_GROWTH ? new Array<unknown>(length) : [])
+    for (let at = 0; at < length; at++) array[at] = this.value()
+    return array
   }
 
   private irregularArray(): unknown[] {
@@ -141,20 +162,25 @@ class Reader {
 
   private regExp(): RegExp {
     const source = this.string()
-    if (hasTooManyClasses(source)) throw unreadable(`a RegExp has more than ${MOST_CLASSES} Unicode classes`)
+    this.classes ??= new ClassCount()
+    const excess = this.classes.add(source)
+    if (excess !== undefined) throw unreadable(`they hold ${excess}`)
     return new RegExp(source, this.string())
   }
 
-  private error(): Error {
-    const name = this.string()
-    const error = this.remember(bareError(ERROR_TYPES.get(name) ?? Error))
+  private error(tag: number): Error {
+    const isTyped = tag === Tag.typedError
+    if (isTyped) this.version = VERSION
+    const type = this.string()
+    const name = isTyped ? this.string() : type
+    // Version 1 has only a name, and lacks what the classes with fields of their own need.
+    const error = this.remember(bareError(isTyped || !HAS_FIELDS.includes(type) ? type : 'Error', name))
     if (error.name !== name) define(error, 'name', name, false)
-    for (let left = this.count(); left > 0; left--) {
-      const property = this.name()
-      if (!ERROR_PROPERTIES.includes(property)) throw unreadable('an error has an unknown property')
-      define(error, property, this.value(), false)
-    }
-    return error
+    return this.properties(error, (_, property, value) => {
+      if (!isTyped && !ERROR_PROPERTIES.includes(property))
+        throw unreadable('an error has an unknown property')
+      define(error, property, value, false)
+    })
   }
 
   private binary(): object {
@@ -203,28 +229,6 @@ class Reader {
   private text(tag: number): string {
     return this.buffer.toString(tag === Tag.utf8 ? 'utf8' : 'utf16le', this.skip(this.count()), this.at)
   }
-
-  private count(): number {
-    let count = 0
-    for (let scale = 1; scale <= 2 ** 28; scale *= 0x80) {
-      const byte = this.byte()
-      count += (byte & 0x7f) * scale
-      if (byte < 0x80) return count
-    }
-    throw unreadable('a count is too long')
-  }
-
-  private byte(): number {
-    return this.buffer[this.skip(1)]
-  }
-
-  /** Moves past some bytes, and gives where they start. */
-  private skip(bytes: number): number {
-    const start = this.at
-    if (bytes > this.buffer.length - start) throw unreadable('they are cut short')
-    this.at = start + bytes
-    return start
-  }
 }
 
 function assign(object: object, name: string, value: unknown): void {
@@ -233,10 +237,11 @@ function assign(object: object, name: string, value: unknown): void {
   else (object as Record<string, unknown>)[name] = value
 }
 
-function define(object: object, name: string, value: unknown, enumerable: boolean): void {
-  Object.defineProperty(object, name, { value, enumerable, writable: true, configurable: true })
+function defineListed(object: object, name: string, value: unknown): void {
+  define(object, name, value, true)
 }
 
-function unreadable(reason: string): Error {
-  return new Error(`structuredCodec cannot read these bytes: ${reason}`)
+function define(object: object, name: string, value: unknown, enumerable: boolean): void {
+  if (!Reflect.defineProperty(object, name, { value, enumerable, writable: true, configurable: true }))
+    throw unreadable('an object has a property that its kind cannot have')
 }

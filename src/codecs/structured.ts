@@ -1,11 +1,21 @@
-import type { Codec } from './codec.js'
+import { type Codec, refuseOptions } from './codec.js'
 import { readStructured } from './structured-reader.js'
 import { writeStructured } from './structured-writer.js'
 
 /**
- * Keeps what `structuredClone` keeps of JavaScript's own types (`Date`, `Map`, `Set`, `BigInt`, `RegExp`,
- * errors, typed arrays, cycles) and `Buffer`, in a format that is the same on every version of Node.
+ * The default codec. It stores primitives, objects, arrays, `Date`, `Map`, `Set`, `RegExp`, errors with their
+ * fields, bytes and cycles, in a format that is the same on every version of Node. An instance of a class comes
+ * back as a plain object.
+ *
+ * `encode` throws a `TypeError` for a value that would lose data, such as a function or an instance with private
+ * fields. The message gives the path to it.
  */
-export function structuredCodec<V = unknown>(): Codec<V> {
-  return { name: 'structured', encode: writeStructured, decode: (bytes) => readStructured(bytes) as V }
+export function structuredCodec<V = unknown>(): Codec<V>
+export function structuredCodec<V = unknown>(options?: unknown): Codec<V> {
+  refuseOptions('structuredCodec', options)
+  return {
+    name: 'structured',
+    encode: (value) => writeStructured(value),
+    decode: (bytes) => readStructured(bytes) as V,
+  }
 }

@@ -1,3 +1,5 @@
+import { lineageOf } from '../../codecs/hidden-state.js'
+import { ERROR_TYPES } from '../../codecs/lean-objects.js'
 import { structuredCodec } from '../../codecs/structured.js'
 import { describe } from '../../common/errors.js'
 import { types } from '../../common/value-types.js'
@@ -5,7 +7,7 @@ import { FAILURE, type Packed } from '../memory/packing.js'
 
 const codec = structuredCodec()
 
-/** The codec drops an error's own properties, such as `code`, so they travel beside it. */
+/** An error that the codec refuses travels as a bare one, beside those of its fields that the codec takes. */
 type Failure = [error: unknown, fields?: Record<string, unknown>]
 
 /** Makes what a loader threw fit to cross threads. Whatever cannot be cloned is left out. */
@@ -19,8 +21,13 @@ export function unpackFailure({ data }: Packed): unknown {
 }
 
 function failureOf(error: unknown): Failure {
-  if (!isError(error)) return [isCloneable(error) ? error : new Error(describe(error))]
-  const copy = isCloneable(error) && !(error instanceof DOMException) ? error : new Error(error.message)
+  if (isCloneable(error)) return [error]
+  if (!isError(error)) return [new Error(describe(error))]
+  const type = ERROR_TYPES.get(lineageOf(error).builtIn) ?? Error
+  const copy = new type(
+    error.message,
+    'cause' in error && isCloneable(error.cause) ? { cause: error.cause } : {},
+  )
   const fields = Object.entries({ ...error, name: error.name, stack: error.stack })
   return [copy, Object.fromEntries(fields.filter(([, value]) => isCloneable(value)))]
 }

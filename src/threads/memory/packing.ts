@@ -1,5 +1,7 @@
 import type { Codec } from '../../codecs/codec.js'
+import { lineageOf } from '../../codecs/hidden-state.js'
 import { describe, wrongType } from '../../common/errors.js'
+import { types } from '../../common/value-types.js'
 
 // How a value's bytes are to be read. Text is kept as V8 keeps it, so a lone surrogate survives.
 export const NARROW_TEXT = 0
@@ -43,7 +45,7 @@ export function isSame(a: Packed | undefined, b: Packed | undefined): boolean {
 export function pack<V>(key: string, value: V, codec: Codec<V>): Packed {
   if (typeof value === 'string') return { form: formOfText(value), data: value }
   if (value === undefined) throw wrongType('value', value, 'anything but undefined, which stands for a miss')
-  if (value instanceof Uint8Array) return { form: Buffer.isBuffer(value) ? BUFFER : BYTES, data: value }
+  if (isPlainBytes(value)) return { form: Buffer.isBuffer(value) ? BUFFER : BYTES, data: value }
   let data: Uint8Array
   try {
     data = codec.encode(value)
@@ -54,8 +56,15 @@ export function pack<V>(key: string, value: V, codec: Codec<V>): Packed {
       { cause },
     )
   }
-  if (!(data instanceof Uint8Array)) throw wrongType("the result of codec's encode", data, 'a Uint8Array')
+  if (!types.isUint8Array(data)) throw wrongType("the result of codec's encode", data, 'a Uint8Array')
   return { form: ENCODED, data }
+}
+
+/** A subclass that holds more than its bytes is left to the codec. */
+function isPlainBytes(value: unknown): value is Uint8Array {
+  if (!(value instanceof Uint8Array)) return false
+  const { isDerived, hasPrivateFields } = lineageOf(value)
+  return !isDerived || (!hasPrivateFields && Object.keys(value).length === value.length)
 }
 
 export function unpack<V>(packed: Packed | undefined, codec: Codec<V>): V | undefined {
