@@ -6,7 +6,10 @@ const LIST = '\0'
 const identities = new WeakMap<object, number>()
 let lastIdentity = 0
 
-/** A key that is the same for two lists of arguments only if a `Map` would find each pair the same. */
+/**
+ * A key that is the same for two lists of arguments only if a `Map` would find each pair the same. Snapshots hold
+ * these keys, so their form must not change.
+ */
 export function keyOfArguments(args: readonly unknown[]): unknown {
   const [first] = args
   if (args.length === 1 && !(typeof first === 'string' && first.startsWith(LIST))) return first
@@ -16,6 +19,21 @@ export function keyOfArguments(args: readonly unknown[]): unknown {
     key += `${(typeof arg).slice(0, 2)}${text.length}:${text}`
   }
   return key
+}
+
+/** Whether a key from `keyOfArguments` holds an identity's number, which means another object in another process. */
+export function holdsIdentity(key: unknown): boolean {
+  if (typeof key !== 'string' || !key.startsWith(LIST)) return false
+  const head = /([a-z]{2})(\d+):/y
+  let isFound = false
+  for (let at = LIST.length; at !== key.length; ) {
+    head.lastIndex = at
+    const [, type, length] = head.exec(key) ?? []
+    if (type === undefined) return false
+    at = head.lastIndex + Number(length)
+    isFound ||= /^(ob|fu|sy)$/.test(type) && /^\d+$/.test(key.slice(head.lastIndex, at))
+  }
+  return isFound
 }
 
 function textOf(arg: unknown): string {

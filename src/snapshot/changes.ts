@@ -31,6 +31,11 @@ export class Changes<K, V> implements ChangeObserver<K, V> {
     for (const [key] of engine.entries()) this.ids.add(engine.idOf(key))
   }
 
+  /** How many predicates `supersedes` may have to ask. */
+  get predicateCount(): number {
+    return this.predicates.length
+  }
+
   onKey(id: Id): void {
     if (!this.isRestoring || (this.hasUnlisted && !Object.is(id, this.restoredId)))
       this.remember(this.ids, id)

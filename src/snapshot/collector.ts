@@ -1,24 +1,27 @@
 import { isUint8Array } from 'node:util/types'
 import type { Core } from '../cache/core.js'
 import type { Codec } from '../codecs/codec.js'
-import { wrongNumber, wrongType } from '../common/errors.js'
+import { LIST_DEPTH } from '../codecs/structured-list.js'
+import { readStructured } from '../codecs/structured-reader.js'
+import { writeStructured } from '../codecs/structured-writer.js'
+import { wrongType } from '../common/errors.js'
 import { isObject } from '../common/values.js'
-import type { EntryView, EntryWalk } from '../engine/index.js'
-import { Estimate } from '../memory/estimator.js'
+import type { EntryView, EntryWalk, Id } from '../engine/index.js'
 import { MAX_FREQUENCY } from '../policy/tiny-lfu/sketch.js'
 import type { Failures } from './failures.js'
-import { LONGEST_BODY, lengthOf } from './format/frames.js'
-import { encodePage, type Row } from './format/page.js'
+import { PageWriter, type Row } from './format/page.js'
+import { checkKey } from './keys.js'
 import type { SnapshotOptions } from './options.js'
+import { BYTES_PER_TURN, ENTRIES_PER_TURN, FAILURES_PER_TURN, VALUES_PER_TURN } from './turns.js'
 
-// A page is written, and read, in one turn of the event loop, which these keep to a few milliseconds.
-const SLOTS_PER_PAGE = 1024
-const BYTES_PER_PAGE = 256 * 1024
 const NEVER = Number.POSITIVE_INFINITY
+/** An object key is encoded twice and decoded once, so its bytes count for more than a value's. */
+const KEY_BYTES_PER_TURN = BYTES_PER_TURN / 16
 
-/** Turns a cache's live entries into encoded pages. */
+/** Turns a cache's live entries into encoded pages. Each is one turn's work to write, and to read. */
 export class Collector<K, V> {
   written = 0
+  private keyBytes = 0
 
   constructor(
     private readonly core: Core<K, V>,
@@ -27,38 +30,31 @@ export class Collector<K, V> {
     private readonly failures: Failures<K>,
   ) {}
 
-  /** The bodies of the next frames: one as a rule, and none where the slots are free. */
-  next(): Uint8Array[][] {
-    const time = Date.now()
-    const keys: K[] = []
-    const rows: Row[] = []
-    const size = new PageSize()
-    for (const entry of this.walk.next(SLOTS_PER_PAGE)) {
-      const { key } = entry
+  /** The parts of the next frame's body, unless the slots were free or all their entries failed. */
+  next(): Uint8Array[] | undefined {
+    const page = new PageWriter(Date.now())
+    const mostFailures = this.failures.count + FAILURES_PER_TURN
+    this.keyBytes = 0
+    for (const entry of this.walk.next(ENTRIES_PER_TURN)) {
       try {
-        const row = this.rowOf(entry)
-        size.add(row)
-        rows.push(row)
-        keys.push(key)
+        page.add(this.rowOf(entry))
       } catch (error) {
-        this.failures.add(error, key)
+        this.failures.add(error, entry.key)
       }
-      if (size.isFull) break
+      const isFull = page.bytes >= BYTES_PER_TURN || page.values >= VALUES_PER_TURN
+      if (isFull || this.keyBytes >= KEY_BYTES_PER_TURN || this.failures.count >= mostFailures) break
     }
-    return rows.length === 0 ? [] : this.encode(time, rows, keys)
+    this.written += page.length
+    return page.length === 0 ? undefined : page.finish()
   }
 
-  private rowOf({ key, value, tags, popularity, remaining, remainingAtMost, age = 0 }: EntryView<K, V>): Row {
-    if (isObject(key) && this.core.settings.keyBy === undefined) {
-      throw wrongType(
-        'a key in a snapshot',
-        key,
-        'a primitive, unless the cache has keyBy: no copy would equal it',
-      )
-    }
+  private rowOf(entry: EntryView<K, V>): Row {
+    const { key, id, value, tags, popularity, remaining, remainingAtMost, age = 0 } = entry
+    const { codec } = this.options
     return {
-      key: encodeWith(this.options.keyCodec, key),
-      value: encodeWith(this.options.codec, value),
+      key: this.storedKey(key, id),
+      // A codec may use its buffer again. With a new view, the page does not take it for the earlier value.
+      value: codec === undefined ? value : encodeWith(codec, value).subarray(),
       tags,
       popularity: Math.min(popularity, MAX_FREQUENCY),
       remaining: remainingAtMost,
@@ -67,53 +63,34 @@ export class Collector<K, V> {
     }
   }
 
-  /** A page that fails is halved until the entries at fault stand alone. */
-  private encode(time: number, rows: Row[], keys: K[]): Uint8Array[][] {
-    try {
-      const body = encodePage({ time, rows })
-      const length = lengthOf(body)
-      if (length > LONGEST_BODY)
-        throw wrongNumber("an entry's bytes in a snapshot", length, `at most ${LONGEST_BODY}`)
-      this.written += rows.length
-      return [body]
-    } catch (error) {
-      if (rows.length === 1) {
-        this.failures.add(error, keys[0])
-        return []
-      }
-      const half = rows.length >> 1
-      return [
-        ...this.encode(time, rows.slice(0, half), keys.slice(0, half)),
-        ...this.encode(time, rows.slice(half), keys.slice(half)),
-      ]
+  /** The key as a page holds it, once its copy is seen to lead to the same entry. */
+  private storedKey(key: K, id: Id): unknown {
+    const { keyCodec } = this.options
+    checkKey(key, this.core.settings.keyBy !== undefined)
+    if (keyCodec === undefined && !isObject(key) && typeof key !== 'symbol') return key
+    // The page keeps its keys until it is full, so they need bytes of their own.
+    const bytes =
+      keyCodec === undefined ? writeStructured(key, 'key', LIST_DEPTH) : copyLike(encodeWith(keyCodec, key))
+    if (isObject(key)) this.keyBytes += bytes.length
+    const copy = keyCodec === undefined ? (readStructured(bytes) as K) : keyCodec.decode(bytes)
+    // `includes` compares as a Map does.
+    if (![id].includes(this.core.engine.idOf(copy))) {
+      throw new TypeError(
+        'A snapshot cannot keep a key whose copy would lead to another entry. Give a keyCodec that brings ' +
+          'back all that identifies a key, and do not change a key after it is inserted',
+      )
     }
+    return keyCodec === undefined ? copy : bytes
   }
 }
 
-/** Roughly how much a page holds, known before it is encoded, so that large values make short pages. */
-class PageSize {
-  private readonly objects = new Estimate(false)
-  private characters = 0
-
-  get isFull(): boolean {
-    return this.characters + this.objects.bytes + this.objects.viewedBytes >= BYTES_PER_PAGE
-  }
-
-  add({ key, value, tags }: Row): void {
-    this.addItem(key)
-    this.addItem(value)
-    if (tags !== undefined) for (const tag of tags) this.addItem(tag)
-  }
-
-  private addItem(item: unknown): void {
-    if (typeof item === 'string') this.characters += item.length
-    else if (typeof item !== 'number') this.objects.add(item, BYTES_PER_PAGE)
-  }
-}
-
-function encodeWith<T>(codec: Codec<T> | undefined, item: T): unknown {
-  if (codec === undefined) return item
+function encodeWith<T>(codec: Codec<T>, item: T): Uint8Array {
   const bytes = codec.encode(item)
   if (!isUint8Array(bytes)) throw wrongType("the result of a codec's encode", bytes, 'a Uint8Array')
   return bytes
+}
+
+/** A `Buffer` stays one, as the codec's `decode` may count on that. */
+function copyLike(bytes: Uint8Array): Uint8Array {
+  return Buffer.isBuffer(bytes) ? Buffer.from(bytes) : new Uint8Array(bytes)
 }

@@ -1,4 +1,4 @@
-/** A snapshot cannot be read. The entries before the fault were sound, and stay in the cache. */
+/** Thrown when a snapshot cannot be read. The entries before the problem are correct, and stay in the cache. */
 export class SnapshotError extends Error {
   /** Always `'SnapshotError'`. */
   override readonly name = 'SnapshotError'

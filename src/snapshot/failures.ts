@@ -22,7 +22,7 @@ export class Failures<K> {
     const cache = this.cacheName === undefined ? 'a cache' : `cache ${describe(this.cacheName)}`
     const message =
       `${this.count} of the entries for a snapshot of ${cache} could not be ${verb}. ` +
-      'Pass onError to learn which and why, and a codec for what structuredClone cannot copy.'
+      'Pass onError to learn which and why, and a codec for values that need one.'
     const warning = new Error(message, { cause: this.first })
     process.emitWarning(Object.assign(warning, { name: 'CezveWarning', code: 'CEZVE_SNAPSHOT_ENTRIES' }))
   }

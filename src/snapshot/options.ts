@@ -4,18 +4,18 @@ import { type Codec, checkCodec } from '../codecs/codec.js'
 import { checkFunction, checkOptions, wrongType } from '../common/errors.js'
 import type { ErrorContext } from '../engine/index.js'
 
-/** Options for writing or reading a snapshot. Both need the same codecs. */
+/** Options for writing or reading a snapshot. Read with the same codecs that you wrote with. */
 export interface SnapshotOptions<K, V> {
-  /** Encodes each value. By default, values are copied as `structuredClone` copies them. */
+  /** Turns each value into bytes and back. By default, values are stored as `structuredCodec()` stores them. */
   readonly codec?: Codec<V> | undefined
-  /** The same for keys. */
+  /** The same for keys. A key is saved only if decoding its bytes gives a key for the same entry. */
   readonly keyCodec?: Codec<K> | undefined
   /**
-   * Hears of each entry that is left out because of an error; the context's `key` is `undefined` if it
-   * could not be decoded. Throw to end the whole call. Without it, one process warning sums them up.
+   * Called for each entry that is left out because of an error. `context.key` is `undefined` if the key could not
+   * be decoded. Throw to end the whole call. Without this option, one process warning gives the count.
    */
   readonly onError?: ((error: unknown, context: ErrorContext<K, 'snapshot'>) => void) | undefined
-  /** Ends the call, which rejects with the signal's reason. */
+  /** Aborts the call, which then rejects with the signal's reason. */
   readonly signal?: AbortSignal | undefined
 }
 

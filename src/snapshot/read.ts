@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Cache } from '../cache/cache.js'
 import type { Core } from '../cache/core.js'
 import { Changes } from './changes.js'
@@ -12,14 +11,17 @@ import { checkArguments, type SnapshotOptions } from './options.js'
 import { Restorer } from './restorer.js'
 import type { SnapshotRead } from './results.js'
 import { checkReadable } from './streams.js'
+import { inTurns, nextTurn } from './turns.js'
 
 /** The header's count may be false, or mostly of expired entries, so restored ones have to vouch for it. */
 const MOST_SLOTS_PER_RESTORED = 16
 
 /**
- * Reads a snapshot into a cache, a few milliseconds at a time, and closes the stream. The time since it was
- * written counts against lifetimes. The cache can be in use: what it holds, and what is written or
- * invalidated meanwhile, wins over the snapshot. A snapshot that is at fault gives a `SnapshotError`.
+ * Restores a snapshot's entries into a cache, and closes the stream. The time since the snapshot was written
+ * counts against each lifetime. It works in short steps, so the cache can be in use meanwhile: what the cache
+ * already holds, and what is written or invalidated during the call, wins over the snapshot.
+ *
+ * The call rejects with a `SnapshotError` if the snapshot is damaged or was written with other codecs.
  *
  * @example
  * await readSnapshot(cache, createReadStream('cache.snapshot'))
@@ -54,8 +56,8 @@ async function read<K, V>(
     for (let frame = await frames.frame(); frame.kind !== END; frame = await frames.frame()) {
       if (frame.kind !== ENTRIES) throw damaged(`it has a frame of the unknown kind ${frame.kind}`)
       const page = decodePage(frame.body)
-      restorer.add(page)
-      entriesToCome -= page.rows.length
+      await inTurns(restorer.add(page))
+      entriesToCome -= page.length
       await nextTurn()
       if (hasRoom) continue
       // One early growth spares the later ones, which would each copy all entries and stall the event loop.
@@ -73,13 +75,5 @@ async function read<K, V>(
     changes.close()
     if (restorer !== undefined) core.engine.door.releaseRoom()
     failures.warn('restored')
-  }
-}
-
-/** Takes one step in each turn of the event loop. */
-async function inTurns<Result>(steps: Generator<void, Result>): Promise<Result> {
-  for (let step = steps.next(); ; step = steps.next()) {
-    if (step.done) return step.value
-    await nextTurn()
   }
 }

@@ -4,9 +4,13 @@ import type { Changes } from './changes.js'
 import type { Failures } from './failures.js'
 import type { Header } from './format/header.js'
 import type { Page, Row } from './format/page.js'
+import { checkKey } from './keys.js'
 import type { SnapshotOptions } from './options.js'
+import { ENTRIES_PER_TURN, FAILURES_PER_TURN } from './turns.js'
 
 const NEVER = Number.POSITIVE_INFINITY
+/** Asking this many predicates is about as much work as restoring an entry. */
+const PREDICATES_PER_ENTRY = 4
 
 /** Puts a snapshot's entries into a cache, unless time or the cache has overtaken them. */
 export class Restorer<K, V> {
@@ -30,15 +34,25 @@ export class Restorer<K, V> {
     this.timeToLive = own === NEVER ? undefined : NEVER
   }
 
-  add({ time, rows }: Page): void {
+  /** Pauses whenever a turn's work is done. That can be more than writing the page took. */
+  *add({ time, length, rowAt }: Page): Generator<void> {
     const { keyCodec } = this.options
-    for (const row of rows) {
+    let work = 0
+    for (let index = 0; index < length; index++) {
+      if (work >= ENTRIES_PER_TURN) {
+        work = 0
+        yield
+      }
+      const row = rowAt(index)
       let key: K | undefined
       try {
         key = keyCodec === undefined ? (row.key as K) : keyCodec.decode(row.key as Uint8Array)
+        checkKey(key, this.core.settings.keyBy !== undefined)
         this.restore(key, row, time)
+        work += 1 + this.changes.predicateCount / PREDICATES_PER_ENTRY
       } catch (error) {
         this.failures.add(error, key)
+        work += ENTRIES_PER_TURN / FAILURES_PER_TURN
       }
     }
   }

@@ -2,20 +2,20 @@
 export interface SnapshotWritten {
   /** Entries in the snapshot. */
   readonly written: number
-  /** Entries that could not be encoded, and were reported. */
+  /** Entries that were left out because they would not come back whole. Each is passed to `onError`. */
   readonly failed: number
-  /** The snapshot's length. */
+  /** The snapshot's size in bytes. */
   readonly bytes: number
 }
 
 /** What became of a snapshot's entries. */
 export interface SnapshotRead {
-  /** Entries that were written to the cache, whose bound may since have evicted some. */
+  /** Entries that were put into the cache. If it is too small for them all, it has evicted some again. */
   readonly restored: number
   /** Entries whose lifetime had run out. */
   readonly expired: number
-  /** Entries that the cache had something newer for: a value, a load or an invalidation. */
+  /** Entries that were skipped because the cache had something newer: a value, a load or an invalidation. */
   readonly superseded: number
-  /** Entries that a codec or one of the cache's callbacks refused, and that were reported. */
+  /** Entries with an unusable key, or that a codec or a callback refused. Each is passed to `onError`. */
   readonly failed: number
 }

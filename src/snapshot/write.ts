@@ -1,6 +1,5 @@
 import { Readable, type Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Cache } from '../cache/cache.js'
 import type { Core } from '../cache/core.js'
 import { Collector } from './collector.js'
@@ -10,11 +9,14 @@ import { encodeHeader } from './format/header.js'
 import { checkArguments, type SnapshotOptions } from './options.js'
 import type { SnapshotWritten } from './results.js'
 import { checkWritable, ignore } from './streams.js'
+import { nextTurn } from './turns.js'
 
 /**
- * Writes a cache's live entries, with their remaining lifetimes, tags and popularity, and ends the stream.
- * It works a few milliseconds at a time, as fast as the stream takes it, and the cache stays in use
- * meanwhile. It counts as no read.
+ * Saves a cache's live entries to a stream, with their remaining lifetimes, tags and popularity, and ends the
+ * stream. It works in short steps, so the cache stays in use meanwhile. It does not count as reading the entries.
+ *
+ * An entry that would not come back whole is left out, counted as `failed` and passed to `options.onError`.
+ * The call rejects if the stream fails, the signal aborts, or the cache is closed before the end.
  *
  * @example
  * await writeSnapshot(cache, createWriteStream('cache.snapshot'))
@@ -51,17 +53,23 @@ async function write<K, V>(
   const walk = core.engine.door.walk()
   const collector = new Collector(core, walk, options, failures)
 
-  async function* chunks(): AsyncGenerator<Buffer> {
+  async function* chunks(): AsyncGenerator<Uint8Array> {
     yield frames.preamble()
-    yield frames.frame(HEADER, header)
+    yield* frames.frame(HEADER, header)
     while (!walk.isDone) {
-      yield* collector.next().map((body) => frames.frame(ENTRIES, body))
-      await nextTurn()
+      const body = collector.next()
+      if (body === undefined) await nextTurn()
+      else {
+        for (const chunk of frames.frame(ENTRIES, body)) {
+          yield chunk
+          await nextTurn()
+        }
+      }
     }
     // A valid end would let what is left of the entries take the place of a good snapshot.
     if (core.engine.isClosed)
       throw new Error('The cache was closed before its snapshot was complete; await writeSnapshot first')
-    yield frames.frame(END, [])
+    yield* frames.frame(END, [])
   }
 
   try {

@@ -2,6 +2,7 @@ import { Readable } from 'node:stream'
 import { isUint8Array } from 'node:util/types'
 import { watchAbort } from '../../common/waiting/abort-watch.js'
 import { ignore } from '../streams.js'
+import { CHUNKS_PER_TURN, COPIED_BYTES_PER_TURN, nextTurn } from '../turns.js'
 
 /** Reads exact numbers of bytes from chunks of any size, and holds one chunk at a time. */
 export class ByteSource {
@@ -17,16 +18,23 @@ export class ByteSource {
     this.chunks = readable[Symbol.asyncIterator]()
   }
 
-  /** The next bytes, in a buffer of their own; fewer than asked only at the end. */
+  /** A copy of the next bytes; fewer than asked only at the end. */
   async read(length: number): Promise<Buffer> {
     this.signal?.throwIfAborted()
-    const bytes = Buffer.allocUnsafeSlow(length)
+    const bytes = Buffer.allocUnsafe(length)
     let filled = 0
+    let work = 0
     while (filled < length && (this.chunk.length > 0 || (await this.pull()))) {
-      const part = this.chunk.subarray(0, length - filled)
+      const part = this.chunk.subarray(0, Math.min(length - filled, COPIED_BYTES_PER_TURN))
       bytes.set(part, filled)
       filled += part.length
       this.chunk = this.chunk.subarray(part.length)
+      work += part.length / COPIED_BYTES_PER_TURN + 1 / CHUNKS_PER_TURN
+      if (work >= 1) {
+        work = 0
+        await nextTurn()
+        this.signal?.throwIfAborted()
+      }
     }
     this.position += filled
     return bytes.subarray(0, filled)

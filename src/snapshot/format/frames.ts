@@ -1,13 +1,16 @@
-// The envelope of a snapshot. docs/snapshots.md describes the format, and its bytes must never change
+// The envelope of a snapshot. docs/internals/snapshot-format.md describes the format, and its bytes must never change
 // without a new version.
 import { crc32 } from 'node:zlib'
+import { wrongNumber } from '../../common/errors.js'
 import { damaged, SnapshotError } from '../errors.js'
+import { COPIED_BYTES_PER_TURN, nextTurn } from '../turns.js'
 import type { ByteSource } from './byte-source.js'
 
 export const HEADER = 1
 export const ENTRIES = 2
 export const END = 3
 export const LONGEST_BODY = 256 * 2 ** 20
+const LONGEST_HEADER = 64 * 1024
 
 const MAGIC = Buffer.from('CEZVSNAP', 'latin1')
 const VERSION = 1
@@ -32,19 +35,36 @@ export class FrameWriter {
     return Buffer.concat(this.seal([MAGIC, version]))
   }
 
-  /** The length has a checksum of its own, so that a reader never allocates for a damaged one. */
-  frame(kind: number, parts: Uint8Array[]): Buffer {
+  /**
+   * A frame's chunks: one as a rule, and for a long body one for each turn. The length has a checksum of its own,
+   * so that a reader never allocates for a damaged one.
+   */
+  *frame(kind: number, parts: Uint8Array[]): Generator<Uint8Array> {
+    const length = parts.reduce((sum, part) => sum + part.length, 0)
+    if (length > LONGEST_BODY) throw wrongNumber("a frame's bytes", length, `at most ${LONGEST_BODY}`)
     const head = Buffer.alloc(HEAD_BYTES)
     head[0] = kind
-    head.writeUInt32LE(lengthOf(parts), 1)
-    return Buffer.concat([...this.seal([head]), ...this.seal(parts)])
+    head.writeUInt32LE(length, 1)
+    if (length <= COPIED_BYTES_PER_TURN) {
+      yield Buffer.concat([...this.seal([head]), ...this.seal(parts)])
+      return
+    }
+    yield Buffer.concat(this.seal([head]))
+    for (const part of parts) for (const slice of slicesOf(part)) yield this.add(slice)
+    yield* this.seal([])
+  }
+
+  private add(bytes: Uint8Array): Uint8Array {
+    this.checksum = crc32(bytes, this.checksum)
+    this.length += bytes.length
+    return bytes
   }
 
   private seal(parts: Uint8Array[]): Uint8Array[] {
-    for (const part of parts) this.checksum = crc32(part, this.checksum)
+    for (const part of parts) this.add(part)
     const checksum = Buffer.alloc(CHECKSUM_BYTES)
     checksum.writeUInt32LE(this.checksum)
-    this.length += lengthOf(parts) + CHECKSUM_BYTES
+    this.length += CHECKSUM_BYTES
     return [...parts, checksum]
   }
 }
@@ -77,8 +97,8 @@ export class FrameReader {
   async frame(): Promise<Frame> {
     const head = await this.sealed(HEAD_BYTES)
     const length = head.readUInt32LE(1)
-    if (length > LONGEST_BODY)
-      throw damaged(`a frame of ${length} bytes is over the limit of ${LONGEST_BODY}`)
+    const limit = head[0] === ENTRIES ? LONGEST_BODY : LONGEST_HEADER
+    if (length > limit) throw damaged(`a frame of ${length} bytes is over the limit of ${limit}`)
     return { kind: head[0], body: await this.sealed(length) }
   }
 
@@ -97,12 +117,16 @@ export class FrameReader {
       )
     }
     const content = bytes.subarray(0, length)
-    this.checksum = crc32(content, this.checksum)
+    for (const slice of slicesOf(content)) {
+      this.checksum = crc32(slice, this.checksum)
+      if (length > COPIED_BYTES_PER_TURN) await nextTurn()
+    }
     if (this.checksum === bytes.readUInt32LE(length)) return content
     throw damaged(`the checksum of bytes ${start} to ${this.source.position - 1} is wrong`)
   }
 }
 
-export function lengthOf(parts: Uint8Array[]): number {
-  return parts.reduce((sum, part) => sum + part.length, 0)
+function* slicesOf(bytes: Uint8Array): Generator<Uint8Array> {
+  for (let at = 0; at < bytes.length; at += COPIED_BYTES_PER_TURN)
+    yield bytes.subarray(at, at + COPIED_BYTES_PER_TURN)
 }

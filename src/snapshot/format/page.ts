@@ -1,5 +1,7 @@
-import { structuredCodec } from '../../codecs/structured.js'
+import { ListWriter } from '../../codecs/structured-list.js'
+import { readStructured } from '../../codecs/structured-reader.js'
 import { damaged, SnapshotError } from '../errors.js'
+import { LONGEST_BODY } from './frames.js'
 
 /** One entry, with its key and value as they are stored. Times are milliseconds from its page's time. */
 export interface Row {
@@ -19,7 +21,8 @@ export interface Row {
 export interface Page {
   /** When they were read from the cache, by the wall clock. */
   readonly time: number
-  readonly rows: Row[]
+  readonly length: number
+  rowAt(index: number): Row
 }
 
 const NEVER = Number.POSITIVE_INFINITY
@@ -33,15 +36,52 @@ const COUNT_AT = 8
 const COLUMNS_AT = 12
 const POPULARITY_AT = 13
 const TIME_BYTES = 8
+/** Room in a frame for the columns of numbers, the keys that are objects, and references that grow. */
+const SPARE_BYTES = 2 ** 20
+const MOST_BYTES_PER_CHARACTER = 3
 
 type Contents = [keys: unknown[], values: unknown[], tags: (string[] | undefined)[]]
-const contentsCodec = structuredCodec<Contents>()
 
-/** Throws if any key or value cannot be copied. */
-export function encodePage({ time, rows }: Page): Uint8Array[] {
-  const tags = rows.some((row) => row.tags !== undefined) ? rows.map((row) => row.tags) : []
-  const contents: Contents = [rows.map((row) => row.key), rows.map((row) => row.value), tags]
-  return [encodeNumbers(time, rows), contentsCodec.encode(contents)]
+/** Encodes each value as it comes, so that the size of the page is known and no value is visited twice. */
+export class PageWriter {
+  private readonly rows: Row[] = []
+  private readonly list = new ListWriter()
+  private tagCount = 0
+  /** For the keys and tags, which are encoded at the end. A string counts by its characters. */
+  private otherBytes = 0
+
+  constructor(private readonly time: number) {}
+
+  get length(): number {
+    return this.rows.length
+  }
+
+  /** The bytes and the values that have been worked on, those of refused rows included. */
+  get bytes(): number {
+    return this.list.at + this.list.wastedBytes + this.otherBytes
+  }
+
+  get values(): number {
+    return this.list.visits + this.tagCount
+  }
+
+  /** Throws, and leaves the page as it was, if the value cannot be copied. The key must be one that can. */
+  add(row: Row): void {
+    const { key, tags } = row
+    let otherBytes = this.otherBytes + (typeof key === 'string' || key instanceof Uint8Array ? key.length : 0)
+    if (tags !== undefined) for (const tag of tags) otherBytes += tag.length
+    this.list.add(row.value, LONGEST_BODY - SPARE_BYTES - MOST_BYTES_PER_CHARACTER * otherBytes)
+    this.otherBytes = otherBytes
+    this.tagCount += tags?.length ?? 0
+    this.rows.push(row)
+  }
+
+  finish(): Uint8Array[] {
+    const { rows } = this
+    const keys = rows.map((row) => row.key)
+    const tags = rows.some((row) => row.tags !== undefined) ? rows.map((row) => row.tags) : []
+    return [encodeNumbers(this.time, rows), ...this.list.between(keys, tags)]
+  }
 }
 
 export function decodePage(body: Buffer): Page {
@@ -57,16 +97,16 @@ export function decodePage(body: Buffer): Page {
   })
   if (end > body.length) throw damaged('a frame of entries is too short')
   const [keys, values, tags] = decodeContents(body.subarray(end), count)
-  const rows = keys.map((key, row) => ({
-    key,
+  const rowAt = (row: number): Row => ({
+    key: keys[row],
     value: values[row],
     tags: tags.length === 0 ? undefined : tags[row],
     popularity: body[POPULARITY_AT + row],
     remaining: remainingAt(row),
     remainingIdle: idleAt(row),
     age: ageAt(row),
-  }))
-  return { time: view.getFloat64(0, true), rows }
+  })
+  return { time: view.getFloat64(0, true), length: count, rowAt }
 }
 
 function encodeNumbers(time: number, rows: Row[]): Uint8Array {
@@ -90,9 +130,10 @@ function encodeNumbers(time: number, rows: Row[]): Uint8Array {
 function decodeContents(bytes: Uint8Array, count: number): Contents {
   let contents: Contents
   try {
-    contents = contentsCodec.decode(bytes)
+    contents = readStructured(bytes) as Contents
   } catch (cause) {
-    throw new SnapshotError('CEZVE_SNAPSHOT_CODEC', "The snapshot's entries cannot be decoded", { cause })
+    const message = `The snapshot's entries cannot be decoded: ${(cause as Error).message}`
+    throw new SnapshotError('CEZVE_SNAPSHOT_CODEC', message, { cause })
   }
   const isWhole = Array.isArray(contents) && contents.length === 3 && contents.every(Array.isArray)
   if (isWhole && contents[0].length === count && contents[1].length === count) return contents
