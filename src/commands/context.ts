@@ -87,14 +87,16 @@ export class Contexts {
   #merge(call: Source, named: Source, trustedAs: string | undefined): Context {
     const isAllowed = ([name]: readonly [string, string]): boolean =>
       !this.#blocked.some((pattern) => pattern.test(name))
+    const folder = this.#checkFolder(call.cwd ?? named.cwd ?? this.#default.cwd ?? '.')
+    // An inherited PWD would name this process's folder, which is not in the key.
     const inherited = Object.entries(process.env as Record<string, string>)
-      .map(([name, value]) => [canonicalName(name), value] as const)
+      .map(([name, value]) => [canonicalName(name), name === 'PWD' ? folder : value] as const)
       .filter(isAllowed)
     // The last one wins.
     const given = [this.#default, this.#own, named, call].flatMap((source) => source.env)
     const explicit = trustedAs === undefined ? given.filter(isAllowed) : given
     return {
-      folder: this.#checkFolder(call.cwd ?? named.cwd ?? this.#default.cwd ?? '.'),
+      folder,
       variables: new Map([...inherited, ...explicit]),
       explicitNames: explicit.map(([name]) => name),
       trustedAs,

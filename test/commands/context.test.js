@@ -51,6 +51,14 @@ describe.skipIf(NO_SHELL)('variables (needs sh)', () => {
     })
   })
 
+  test("an inherited PWD names the command's folder", async () => {
+    vi.stubEnv('PWD', '/elsewhere')
+    const { open, root } = scratch()
+    const commands = await open()
+    expect((await variablesOf(commands, { cwd: root })).PWD).toBe(root)
+    expect((await variablesOf(commands, { cwd: root, env: { PWD: '/given' } })).PWD).toBe('/given')
+  })
+
   test('a later change to the options changes nothing', async () => {
     const options = { env: { A: 'first' }, blockedEnv: ['B'] }
     const commands = await scratch().open(options)
