@@ -1,5 +1,6 @@
 // The structured format: a version byte, then one value, which is a tag and what the tag calls for.
 // A count is an unsigned LEB128 number; all else is little-endian. Stored data depends on these numbers.
+// docs/internals/structured-format.md describes it.
 //
 // `v8.serialize` cannot serve: its format follows V8, so that Node 20 and 24 write an error's cause in
 // different places, and the typed arrays that it reads are views of the input.
