@@ -79,6 +79,8 @@ export class Shard {
     if (!lock.acquire()) return undefined
     let result: Result
     try {
+      // Keep this load here. On ARM it is all that orders the plain stores below after the taking of the lock.
+      // Without it, a reader could see one of them while the lock still looks free.
       const generation = Atomics.load(this.commons.generation, 0)
       if (words[GENERATION] !== generation) {
         table.purge(now)
