@@ -63,11 +63,18 @@ export async function runDiskCommand(args: string[]): Promise<number> {
     const layout = new Layout(folder)
     if (!existsSync(layout.root))
       throw new Error(`${folder} holds no cache: it has no folder ${LAYOUT_FOLDER}`)
-    const disk = DiskCache.attach(folder, { ...limits, maxCapacity: MOST_ENTRIES })
-    const folders = existsSync(layout.folders) ? await FolderCache.attach(folder, limits) : undefined
+    let hasFailed = false
+    const onError = (error: unknown): void => {
+      hasFailed = true
+      console.error(`cezve disk: ${(error as Error).message}`)
+    }
+    const disk = DiskCache.attach(folder, { ...limits, onError, maxCapacity: MOST_ENTRIES })
+    const folders = existsSync(layout.folders)
+      ? await FolderCache.attach(folder, { ...limits, onError })
+      : undefined
     const { json, lines, exitCode = 0 } = await command({ disk, folders, group })
     console.log(isJson ? JSON.stringify(json, undefined, 2) : lines.join('\n'))
-    return exitCode
+    return hasFailed ? 1 : exitCode
   } catch (error) {
     console.error(`cezve disk: ${(error as Error).message}`)
     return 1

@@ -39,6 +39,11 @@ export function isMissing(error: unknown): boolean {
   return hasCode(error, 'ENOENT', 'ENOTDIR')
 }
 
+/** Whether a file is another user's, or busy. */
+export function isRefusal(error: unknown): boolean {
+  return hasCode(error, 'EACCES', 'EPERM', 'EBUSY')
+}
+
 export function isDiskFull(error: unknown): boolean {
   return hasCode(error, 'ENOSPC', 'EDQUOT', 'EFBIG')
 }

@@ -1,8 +1,12 @@
-import { type Dirent, lstatSync, mkdirSync, rmdirSync, type Stats, unlinkSync } from 'node:fs'
-import { readdir } from 'node:fs/promises'
+import type { Dirent, Stats } from 'node:fs'
 import { dirname } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { hasCode, isMissing } from './errors.js'
+import { fs } from './system/file-system.js'
+import { patiently } from './system/patience.js'
+
+/** Bytes, where a name is not valid UTF-8. */
+export type Path = string | Buffer
 
 /** Up to this size, reading or writing a file at once takes less than one trip to the thread pool. */
 export const SMALL_FILE = 128 * 1024
@@ -21,18 +25,26 @@ export function pace(): Promise<void> | undefined {
 /** Runs something that creates `path`, and makes the folders above it only if it turns out to need them. */
 export function creating<T>(path: string, create: () => T): T {
   try {
-    return create()
+    return patiently(create)
   } catch (error) {
     if (!isMissing(error)) throw error
-    mkdirSync(dirname(path), { recursive: true })
-    return create()
+    makeFolder(dirname(path))
+    return patiently(create)
   }
+}
+
+export function makeFolder(path: string): void {
+  patiently(() => fs.mkdirSync(path, { recursive: true }))
+}
+
+export function move(from: string, to: string): void {
+  creating(to, () => fs.renameSync(from, to))
 }
 
 /** Gives `undefined` in place of the error for a file that is not there. */
 export function ifPresent<T>(use: () => T): T | undefined {
   try {
-    return use()
+    return patiently(use)
   } catch (error) {
     return ignoreMissing(error)
   }
@@ -46,7 +58,7 @@ export function ignoreMissing(error: unknown): undefined {
 /** A folder in the file's place is not the cache's, and stays. */
 export function removeFile(path: string): void {
   try {
-    unlinkSync(path)
+    fs.unlinkSync(path)
   } catch (error) {
     if (!isMissing(error) && !statsOf(path)?.isDirectory()) throw error
   }
@@ -54,7 +66,7 @@ export function removeFile(path: string): void {
 
 export function removeIfEmpty(folder: string): void {
   try {
-    rmdirSync(folder)
+    fs.rmdirSync(folder)
   } catch (error) {
     if (!isMissing(error) && !hasCode(error, 'ENOTEMPTY', 'EEXIST')) throw error
   }
@@ -62,14 +74,14 @@ export function removeIfEmpty(folder: string): void {
 
 /** Links in the place of the cache's own files would lead its writes and its cleaning elsewhere. */
 export function cutLinks(...paths: string[]): void {
-  for (const path of paths) if (statsOf(path)?.isSymbolicLink()) removeFile(path)
+  for (const path of paths) if (statsOf(path)?.isSymbolicLink()) patiently(() => removeFile(path))
 }
 
 /** Does not follow a link. */
-export function statsOf(path: string): Stats | undefined {
-  return ifPresent(() => lstatSync(path, { throwIfNoEntry: false }))
+export function statsOf(path: Path): Stats | undefined {
+  return ifPresent(() => fs.lstatSync(path, { throwIfNoEntry: false }))
 }
 
 export async function listFolder(path: string): Promise<Dirent[]> {
-  return (await readdir(path, { withFileTypes: true }).catch(ignoreMissing)) ?? []
+  return (await fs.promises.readdir(path, { withFileTypes: true }).catch(ignoreMissing)) ?? []
 }

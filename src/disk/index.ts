@@ -4,6 +4,7 @@
 // The declarations name Node's types, which a project with `"types": []` would not load.
 /// <reference types="node" preserve="true" />
 
+export { type UnpackOptions, unpackTar } from './archives/tar.js'
 export { type Download, type DownloadOptions, ensureDownloads } from './downloads/downloads.js'
 export type { DownloadProgress } from './downloads/transfer-options.js'
 export { contentId, DiskCache, type DiskLoadOptions } from './entries/disk-cache.js'
@@ -24,6 +25,5 @@ export type {
   FolderOptions,
   FolderValidation,
 } from './folders/folder-types.js'
-export { type UnpackOptions, unpackTar } from './folders/tar.js'
 export type { DiskLocation } from './location.js'
 export type { DiskCacheOptions, DiskCacheSettings, DiskInsertOptions } from './options.js'

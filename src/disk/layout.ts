@@ -10,6 +10,10 @@ export const FOLDER_LOCK_NAME = /^[0-9a-f]{32}\.(fill|use)$/
 /** How many characters of the digest a name folder has. */
 export const DIGEST_IN_NAME = 16
 export const NAME_FOLDER = /^[0-9a-f]{32}-[0-9a-f]{16}$/
+/** The marks of an entry's record, an entry's named file and a folder's record that could not be deleted. */
+export const RECORD_MARK = /^([0-9a-f]{32})\.record$/
+export const NAME_MARK = /^([0-9a-f]{32})-([0-9a-f]{16})-(.+)\.name$/s
+export const FOLDER_MARK = /^([0-9a-f]{32})\.folder$/
 
 /** What decides where an entry's files are. */
 export interface Placement {
@@ -28,6 +32,7 @@ export class Layout {
   readonly locks: string
   readonly folders: string
   readonly temporaries: string
+  readonly leftovers: string
 
   constructor(folder: string) {
     this.root = join(folder, LAYOUT_FOLDER)
@@ -38,6 +43,7 @@ export class Layout {
     this.locks = join(this.root, 'locks')
     this.folders = join(this.root, 'folders')
     this.temporaries = join(this.root, 'tmp')
+    this.leftovers = join(this.root, 'leftovers')
   }
 
   record(id: string): string {
@@ -69,6 +75,18 @@ export class Layout {
   newTemporary(): string {
     return `${this.temporaries}${sep}${randomId()}.tmp`
   }
+}
+
+export function recordMark(id: string): string {
+  return `${id}.record`
+}
+
+export function nameMark({ id, digest, fileName }: Placement): string {
+  return `${id}-${digest.slice(0, DIGEST_IN_NAME)}-${fileName}.name`
+}
+
+export function folderMark(token: string): string {
+  return `${token}.folder`
 }
 
 function sharded(folder: string, name: string): string {

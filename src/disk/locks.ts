@@ -1,39 +1,15 @@
-import { closeSync, constants, fstatSync, openSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
-import { loadOptional } from '../common/optional.js'
-import { DiskError, hasCode } from './errors.js'
-import { creating, ifPresent, removeFile, statsOf } from './files.js'
+import { isRefusal } from './errors.js'
+import { creating, ifPresent, statsOf } from './files.js'
+import type { Leftovers } from './leftovers.js'
+import { fs } from './system/file-system.js'
+import { tryLock } from './system/kernel-locks.js'
 
 const LONGEST_PAUSE = 50
-
-type TryLock = (descriptor: number, options: { shared: boolean }) => boolean
-let nativeTryLock: TryLock | undefined
-
-// The dependency is pinned: from 1.6 on it is built for Node-API 10, and crashes Node 20 as it loads.
-function loadTryLock(): TryLock {
-  try {
-    return loadOptional<{ tryLock: TryLock }>('fs-native-extensions', 'Locking a file').tryLock
-  } catch (cause) {
-    const platform = `${process.platform}-${process.arch}`
-    const message = `cezve/disk needs file locks, but fs-native-extensions does not load on this ${platform} system`
-    throw new DiskError('CEZVE_NO_LOCKS', message, { cause })
-  }
-}
-
-/** Locks an open file until it is closed. Threads exclude each other as processes do. */
-export function tryLock(descriptor: number, shared = false): boolean {
-  nativeTryLock ??= loadTryLock()
-  try {
-    return nativeTryLock(descriptor, { shared })
-  } catch (error) {
-    // How Windows says that someone else has the lock.
-    if (hasCode(error, 'EBUSY')) return false
-    throw error
-  }
-}
+const { O_RDWR, O_CREAT, O_NOFOLLOW } = fs.constants
 
 export function openOrCreate(path: string): number {
-  return creating(path, () => openSync(path, constants.O_RDWR | constants.O_CREAT | constants.O_NOFOLLOW))
+  return creating(path, () => fs.openSync(path, O_RDWR | O_CREAT | O_NOFOLLOW))
 }
 
 /** Waits before another try. Locks are polled, as a blocking wait takes a pool thread and cannot be cancelled. */
@@ -57,10 +33,10 @@ export class FileLock {
     let isTaken = false
     try {
       // The last holder may have deleted the file since it was opened here.
-      isTaken = tryLock(descriptor, shared) && statsOf(path)?.ino === fstatSync(descriptor).ino
+      isTaken = tryLock(descriptor, shared) && statsOf(path)?.ino === fs.fstatSync(descriptor).ino
       return isTaken ? new FileLock(path, descriptor) : undefined
     } finally {
-      if (!isTaken) closeSync(descriptor)
+      if (!isTaken) fs.closeSync(descriptor)
     }
   }
 
@@ -74,35 +50,36 @@ export class FileLock {
 
   /** Takes a shared lock without writing anything. Where there is no lock file, there is nothing to hold. */
   static tryReadOnly(path: string): FileLock | undefined {
-    const descriptor = ifPresent(() => openSync(path, 'r'))
-    const lock = new FileLock(path, descriptor)
-    if (descriptor === undefined || tryLock(descriptor, true)) return lock
-    lock.release()
-    return undefined
+    const descriptor = ifPresent(() => fs.openSync(path, 'r'))
+    let isTaken = false
+    try {
+      isTaken = descriptor === undefined || tryLock(descriptor, true)
+      return isTaken ? new FileLock(path, descriptor) : undefined
+    } finally {
+      if (!isTaken) fs.closeSync(descriptor as number)
+    }
   }
 
-  /** Whether anyone holds the lock exclusively. */
+  /** Whether a load's lock has a holder. One that may not be opened counts as free, or it would be waited for for ever. */
   static isHeld(path: string): boolean {
-    const descriptor = ifPresent(() => openSync(path, 'r'))
-    if (descriptor === undefined) return false
     try {
-      return !tryLock(descriptor, true)
-    } finally {
-      closeSync(descriptor)
+      const lock = FileLock.tryReadOnly(path)
+      lock?.release()
+      return lock === undefined
+    } catch (error) {
+      if (isRefusal(error)) return false
+      throw error
     }
   }
 
   release(): void {
-    if (this.descriptor !== undefined) closeSync(this.descriptor)
+    if (this.descriptor !== undefined) fs.closeSync(this.descriptor)
     this.descriptor = undefined
   }
 
   /** Releases an exclusive lock and deletes its file. */
-  discard(): void {
-    try {
-      if (this.descriptor !== undefined) removeFile(this.path)
-    } finally {
-      this.release()
-    }
+  discard(leftovers: Leftovers): void {
+    if (this.descriptor !== undefined) leftovers.remove(this.path)
+    this.release()
   }
 }

@@ -5,24 +5,26 @@ import {
   checkFunction,
   checkOptions,
   checkWholeNumber,
+  describe,
   wrongNumber,
   wrongType,
 } from '../common/errors.js'
 import { parseSize, type Size } from '../common/size.js'
+import { isObject } from '../common/values.js'
 import { checkLoadOptions, type InsertOptions } from '../loading/options.js'
 import { safeFileName } from './file-name.js'
 
-/** Options for `DiskCache.open`. The limits are this process's own, not the folder's. */
+/** Options for `DiskCache.open`. The limits apply to this process; they are not saved in the folder. */
 export interface DiskCacheOptions {
-  /** The most bytes of content; the least recently used goes first. 1 GiB by default; `Infinity` lifts it. */
+  /** The size limit for all content. The least recently used entries go first. 1 GiB by default; `Infinity` for none. */
   readonly maxSize?: Size | undefined
-  /** How long an entry lives after it was written. 7 days by default; `Infinity` lifts it. */
+  /** How long an entry lives after it was written. 7 days by default; `Infinity` for no limit. */
   readonly maxAge?: Duration | undefined
-  /** The most entries, which bounds the index in memory. 1,000,000 by default, and 4,000,000 at most. */
+  /** The maximum number of entries, which limits the memory of the index. 1,000,000 by default, and 4,000,000 at most. */
   readonly maxCapacity?: number | undefined
   /** How long a call waits for a value, from its own loader or another process's. No limit by default. */
   readonly loadTimeout?: Duration | undefined
-  /** Hears of failures that have no caller; `context.name` is the folder. The default is `process.emitWarning`. */
+  /** Called for failures that reject no call, such as a file that cannot be deleted. By default, a process warning. */
   readonly onError?: ErrorHandler<string> | undefined
   /** The time in milliseconds since 1970, on which all processes must agree. `Date.now` by default. */
   readonly clock?: (() => number) | undefined
@@ -34,7 +36,7 @@ export interface DiskCacheSettings {
   readonly maxSize: number
   /** In milliseconds, or `Infinity`. */
   readonly maxAge: number
-  /** The most entries. */
+  /** The maximum number of entries. */
   readonly maxCapacity: number
   /** In milliseconds; `undefined` is no limit. */
   readonly loadTimeout: number | undefined
@@ -44,13 +46,13 @@ export interface DiskCacheSettings {
 export interface DiskInsertOptions extends InsertOptions {
   /** Cancels the call. A load goes on while anyone else waits for it. */
   readonly signal?: AbortSignal | undefined
-  /** Ends the entry's life earlier than `maxAge` does. */
+  /** Makes the entry expire sooner than `maxAge`. */
   readonly timeToLive?: Duration | undefined
   /** Anything that JSON can hold. */
   readonly metadata?: unknown
-  /** The name in which the entry's path ends, after it is made safe. */
+  /** The file name at the end of the entry's `path`. Unsafe characters are replaced. */
   readonly fileName?: string | undefined
-  /** A name by which `list` and `invalidateGroup` reach the entry. */
+  /** A group name, for `list` and `invalidateGroup`. */
   readonly group?: string | undefined
 }
 
@@ -73,6 +75,7 @@ export interface Description {
 export const CACHE_OPTIONS = ['maxSize', 'maxAge', 'loadTimeout', 'onError', 'clock']
 export const INSERT_OPTIONS = ['timeToLive', 'tags', 'signal', 'metadata', 'fileName', 'group']
 export const MOST_ENTRIES = 4_000_000
+const MEANINGFUL = /^(max[A-Z]\w+|timeToLive|ttl|group|tags?|keys|prefix|origin|dryRun|start|end|encoding)$/
 const LONGEST_TEXT = 65_536
 const LONGEST_METADATA = 262_144
 
@@ -104,6 +107,29 @@ export function checkText(subject: string, text: unknown): string {
 
 export function checkFlag(option: string, flag: unknown): boolean {
   return flag !== undefined && checkBoolean(option, flag)
+}
+
+/**
+ * Refuses a loader, or options that would select or limit something, where a method takes none. Whatever else
+ * `map`, `then` or an event passes on is let through, and so is a signal, which changes no result.
+ */
+export function refuseExtra(method: string, extra: unknown, advice: string): void {
+  const option = isPlainObject(extra) ? Object.keys(extra).find((name) => MEANINGFUL.test(name)) : undefined
+  if (option === undefined && typeof extra !== 'function') return
+  throw new TypeError(`${method} has no use for ${describe(option ?? extra)}; ${advice}`)
+}
+
+/** `invalidateAll` would remove much more than a caller who names a key, a group or a list of them meant. */
+export function refuseSelection(extras: unknown[], advice: string): void {
+  const [extra] = extras
+  refuseExtra('invalidateAll()', extra, advice)
+  if (extras.length === 1 && [extra].flat().some((each) => typeof each === 'string')) {
+    throw new TypeError(`invalidateAll() has no use for ${describe(extra)}; ${advice}`)
+  }
+}
+
+function isPlainObject(value: unknown): value is object {
+  return isObject(value) && Object.getPrototypeOf(value)?.constructor?.name === 'Object'
 }
 
 /** Also throws the signal's reason, if it has aborted already. */

@@ -1,8 +1,9 @@
-import { readFileSync } from 'node:fs'
 import { DIGEST, digestOf, idOf } from './digest.js'
 import { hasCode } from './errors.js'
 import { safeFileName } from './file-name.js'
 import { ignoreMissing } from './files.js'
+import { fs } from './system/file-system.js'
+import { patiently } from './system/patience.js'
 
 const STAMP_LENGTH = 16
 
@@ -36,7 +37,7 @@ export function stampedText(stamp: string, json: string): string {
 /** Gives `undefined` for a file that is missing or damaged. */
 export function readStamped<T>(path: string): Stamped<T> | undefined {
   try {
-    const text = readFileSync(path, 'utf8')
+    const text = patiently(() => fs.readFileSync(path, 'utf8'))
     const json = text.slice(STAMP_LENGTH + 1).trimEnd()
     const stamp = stampOf(json)
     return text.startsWith(stamp) ? { stamp, data: JSON.parse(json) ?? {} } : undefined

@@ -72,7 +72,7 @@ test('fetches again what fails its stored or its expected checksum', async () =>
 test.each([
   ['ETag', (version) => ({ etag: `"${version}"`, 'last-modified': OLD_DATE }), 'two'],
   ['Last-Modified', (version) => ({ 'last-modified': version === 'one' ? OLD_DATE : NEW_DATE }), 'two'],
-  ['Content-Length', (version) => ({ 'content-length': version.length }), 'three'],
+  ['Content-Length', (version) => ({ 'content-length': version.length, 'last-modified': OLD_DATE }), 'three'],
 ])('a changing file is fetched again when its %s differs', async (_, headersOf, next) => {
   const { disk } = await setUp()
   let version = 'one'

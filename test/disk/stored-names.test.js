@@ -36,7 +36,7 @@ const DATE = 'Tue, 14 Nov 2023 00:00:00 GMT'
 test.each([
   [{ etag: '"1"' }, 'old'],
   [{ 'last-modified': DATE }, 'old'],
-  [{ 'content-length': '3' }, 'old'],
+  [{ 'content-length': '3' }, 'new'],
   [{ etag: '"2"', 'content-length': '3' }, 'new'],
 ])("a download's key and validators of version 1 are found: %j gives the %s file", async (headers, text) => {
   const fetch = async (_url, { method }) => new Response(method === 'HEAD' ? null : 'new', { headers })

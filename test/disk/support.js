@@ -1,12 +1,12 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
-import { existsSync, mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs'
+import fs, { existsSync, mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { DiskCache } from 'cezve/disk'
-import { expect, onTestFinished } from 'vitest'
+import { expect, onTestFinished, vi } from 'vitest'
 
 export const CHILD = fileURLToPath(new URL('child.js', import.meta.url))
 
@@ -31,6 +31,19 @@ export function filesIn(...parts) {
     (file) => !file.isDirectory(),
   )
   return files.map((file) => join(file.parentPath, file.name))
+}
+
+/** Makes the names below a folder ignore case, as on macOS and Windows. */
+export function foldCase(folder) {
+  const fold = (path) =>
+    typeof path === 'string' && path.startsWith(folder)
+      ? folder + path.slice(folder.length).toLowerCase()
+      : path
+  for (const call of ['rename', 'link', 'symlink', 'readlink', 'unlink', 'lstat', 'open', 'mkdir']) {
+    const real = fs[`${call}Sync`]
+    const spy = vi.spyOn(fs, `${call}Sync`).mockImplementation((...values) => real(...values.map(fold)))
+    onTestFinished(() => spy.mockRestore())
+  }
 }
 
 export async function textOf(disk, key) {

@@ -36,7 +36,7 @@ export interface DownloadOptions extends TransferOptions {
   readonly concurrency?: number | undefined
   /** The group of the entries. `"downloads"` by default. */
   readonly group?: string | undefined
-  /** Ends the entries' lives earlier than the cache's `maxAge` does. */
+  /** Makes the files expire sooner than the cache's `maxAge`. */
   readonly timeToLive?: Duration | undefined
   /** Cancels the call. Files that are already stored stay. */
   readonly signal?: AbortSignal | undefined
@@ -53,8 +53,13 @@ const OPTIONS = [...TRANSFER_OPTIONS, 'concurrency', 'group', 'timeToLive', 'sig
 const MOST_CONCURRENCY = 64
 
 /**
- * Makes sure that the named files are in the cache and intact, and gives their paths, each of which ends
- * in its name. A file is fetched once, however many callers and processes ask.
+ * Downloads the files that the cache does not have intact, and returns the path of each file.
+ * A file is downloaded once, however many callers and processes ask for it.
+ *
+ * @param files The URL for each file name. Each path ends in that name.
+ * @throws A `DiskError`: `CEZVE_DOWNLOAD_FAILED`, `CEZVE_WRONG_CHECKSUM`, `CEZVE_TOO_LARGE` or `CEZVE_OFFLINE`.
+ * @example
+ * const paths = await ensureDownloads(disk, { 'model.bin': { url, checksum } })
  */
 export async function ensureDownloads<Name extends string>(
   disk: DiskCache,
@@ -80,7 +85,13 @@ export async function ensureDownloads<Name extends string>(
 }
 
 function checkFiles(files: unknown): Wanted[] {
-  if (typeof files !== 'object' || files === null || Symbol.iterator in files || files instanceof URL) {
+  if (
+    typeof files !== 'object' ||
+    files === null ||
+    Symbol.iterator in files ||
+    files instanceof URL ||
+    files instanceof Promise
+  ) {
     throw wrongType('the files', files, 'a plain object of file names and URLs')
   }
   return Object.entries(files).map(([name, given]) => {

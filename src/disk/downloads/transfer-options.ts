@@ -15,11 +15,11 @@ export interface DownloadProgress {
 
 /** How URLs are fetched. */
 export interface TransferOptions {
-  /** The most bytes of one file. By default, the cache's `maxSize`. */
+  /** The size limit for one file. By default, the cache's `maxSize`. */
   readonly maxSize?: Size | undefined
   /** How long the origin may be silent, before its answer or within the body. 30 s by default. */
   readonly timeout?: Duration | undefined
-  /** How many failures one file may survive. 5 by default, and 100 at most. */
+  /** How often one file is retried. 5 by default, and 100 at most. */
   readonly retries?: number | undefined
   /** The wait before the first retry, which doubles each time up to 30 s. 250 ms by default. */
   readonly retryDelay?: Duration | undefined
@@ -27,9 +27,9 @@ export interface TransferOptions {
   readonly headers?: Readonly<Record<string, string>> | undefined
   /** Never touches the network: what is not stored rejects with the code `CEZVE_OFFLINE`. */
   readonly offline?: boolean | undefined
-  /** Hears of each chunk. Of callers that share a download, only the one that fetches is told. */
+  /** Called for each chunk. If several callers share a download, only the one that started it is called. */
   readonly onProgress?: ((progress: DownloadProgress) => void) | undefined
-  /** Takes the place of the global `fetch`, for a proxy for instance. */
+  /** Sends the requests, for example through a proxy. A `fetch` hides some cut bodies, so give a `checksum` too. */
   readonly fetch?: typeof fetch | undefined
 }
 
@@ -41,7 +41,7 @@ export interface TransferSettings {
   readonly headers: Headers
   readonly offline: boolean
   readonly onProgress: (progress: DownloadProgress) => void
-  readonly fetch: typeof fetch
+  readonly fetch: typeof fetch | undefined
 }
 
 export const TRANSFER_OPTIONS = [
@@ -73,7 +73,7 @@ export function checkTransferOptions(options: TransferOptions, defaultMaxSize: S
     headers: checkHeaders(options.headers),
     offline: checkFlag('offline', options.offline),
     onProgress: checkFunction('onProgress', onProgress),
-    fetch: checkFunction('fetch', options.fetch ?? globalThis.fetch),
+    fetch: options.fetch == null ? undefined : checkFunction('fetch', options.fetch),
   }
 }
 

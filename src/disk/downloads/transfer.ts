@@ -1,13 +1,25 @@
 import { createHash } from 'node:crypto'
 import { setTimeout } from 'node:timers/promises'
-import { setLongTimeout } from '../../common/timers.js'
-import { watchAbort } from '../../common/waiting/abort-watch.js'
 import { type Checksum, wrongChecksum } from '../checksum.js'
 import { DiskError, tooLarge } from '../errors.js'
+import type { Answer } from './answer.js'
+import { Exchange } from './exchange.js'
 import { shownUrl, type TransferSettings } from './transfer-options.js'
-import { isEncoded, isSameVersion, rangeValidatorOf, type Validators, validatorsOf } from './validators.js'
+import { provesWhole, Unwrapping } from './unwrapping.js'
+import {
+  isSameVersion,
+  namesVersion,
+  rangeValidatorOf,
+  totalIfContinues,
+  type Validators,
+  validatorsOf,
+} from './validators.js'
 
 const LONGEST_DELAY = 30_000
+/** Compression adds a little to data that does not compress. */
+const ROOM_FOR_CODING = 1024 * 1024
+const UNPROVEN =
+  'the origin does not mark the end of the file, and its length keeps changing; give a checksum'
 const PASSING_STATUSES = [408, 425, 429, 500, 502, 503, 504]
 
 /** A body broke off and cannot be resumed, so what was written of it is worthless. */
@@ -24,81 +36,48 @@ export async function startingOver<T>(work: () => Promise<T>): Promise<T> {
   }
 }
 
-/** One request. Each wait on the origin has the timeout, so a slow consumer never trips it. */
-class Exchange {
-  response!: Response
-  private readonly controller = new AbortController()
-  private readonly stopWatching: () => void
-
-  constructor(
-    private readonly settings: TransferSettings,
-    signal: AbortSignal,
-  ) {
-    signal.throwIfAborted()
-    this.stopWatching = watchAbort(signal, () => this.controller.abort(signal.reason))
-  }
-
-  async send(url: URL, method: string, added: Record<string, string>): Promise<void> {
-    const { fetch } = this.settings
-    const headers = { ...Object.fromEntries(this.settings.headers), ...added }
-    this.response = await this.timed(fetch(url.href, { method, headers, signal: this.controller.signal }))
-  }
-
-  async timed<T>(wait: Promise<T>): Promise<T> {
-    const { timeout } = this.settings
-    const cancel = setLongTimeout(() => {
-      this.controller.abort(
-        new DOMException(`the origin was silent for ${timeout} ms (timeout)`, 'TimeoutError'),
-      )
-    }, timeout)
-    try {
-      return await wait
-    } finally {
-      cancel()
-    }
-  }
-
-  close(): void {
-    this.stopWatching()
-    this.controller.abort()
-  }
-}
-
 /** The fetching of one URL, over as many requests as its retries allow. */
 export class Transfer {
   private failures = 0
   private opened: Exchange | undefined
+  private readonly unwrapping: Unwrapping
+  /** The lengths of earlier bodies that may or may not have been whole. */
+  private readonly doubtfulLengths = new Set<number>()
 
   constructor(
     private readonly name: string,
     private readonly url: URL,
     private readonly checksum: Checksum | undefined,
     private readonly settings: TransferSettings,
-  ) {}
+  ) {
+    // A checksum corrects a wrong guess, so with one the URL may speak too.
+    this.unwrapping = new Unwrapping(checksum === undefined ? [name] : [name, url.pathname])
+  }
 
   /** Asks the origin whether it still has the version that is stored. */
   async isUnchanged(stored: Validators, signal: AbortSignal): Promise<boolean> {
+    if (!namesVersion(stored)) return false
     let exchange = await this.request('HEAD', {}, signal)
     exchange.close()
     // Many origins, and URLs signed for GET, refuse HEAD.
-    if (!exchange.response.ok) {
+    if (!isSuccess(exchange.answer)) {
       exchange = await this.request('GET', {}, signal)
       exchange.close()
     }
-    if (!exchange.response.ok) throw this.failed(statusOf(exchange.response))
-    return isSameVersion(stored, validatorsOf(exchange.response))
+    if (!isSuccess(exchange.answer)) throw this.failed(statusOf(exchange.answer))
+    return isSameVersion(stored, validatorsOf(exchange.answer))
   }
 
   /** Starts the download. Call it, and read the body, within `startingOver`. */
   async open(signal: AbortSignal): Promise<{ validators: Validators; body: AsyncIterable<Uint8Array> }> {
     const exchange = await this.request('GET', {}, signal)
-    const validators = validatorsOf(exchange.response)
+    const validators = validatorsOf(exchange.answer)
     this.opened = exchange
-    if (exchange.response.status === 200 && (validators.length ?? 0) <= this.settings.maxSize) {
-      return { validators, body: this.checked(this.resuming(exchange, signal), validators.length) }
+    if (exchange.answer.status === 200 && (validators.length ?? 0) <= this.settings.maxSize) {
+      return { validators, body: this.checked(exchange, signal) }
     }
     exchange.close()
-    throw exchange.response.status === 200 ? this.tooLarge() : this.failed(statusOf(exchange.response))
+    throw exchange.answer.status === 200 ? this.tooLarge() : this.failed(statusOf(exchange.answer))
   }
 
   /** Hangs up on a body that nobody began to read. One that is read closes itself. */
@@ -106,15 +85,14 @@ export class Transfer {
     this.opened?.close()
   }
 
-  private async *checked(
-    chunks: AsyncIterable<Uint8Array>,
-    total: number | undefined,
-  ): AsyncGenerator<Uint8Array> {
+  private async *checked(first: Exchange, signal: AbortSignal): AsyncGenerator<Uint8Array> {
     const { name, checksum } = this
     const { maxSize, onProgress } = this.settings
     const hash = checksum && createHash(checksum.algorithm)
+    const total = validatorsOf(first.answer).length
+    const isProven = provesWhole(first.answer)
     let received = 0
-    for await (const chunk of chunks) {
+    for await (const chunk of this.resuming(first, signal)) {
       received += chunk.length
       if (received > maxSize) throw this.tooLarge()
       hash?.update(chunk)
@@ -122,28 +100,44 @@ export class Transfer {
       yield chunk
     }
     const actual = hash?.digest('hex') ?? ''
-    if (checksum !== undefined && actual !== checksum.hex)
+    if (checksum === undefined ? isProven : actual === checksum.hex) return
+    if (checksum !== undefined && this.unwrapping.guessAgain()) throw new StartOver()
+    if (checksum !== undefined && (isProven || this.doubtfulLengths.has(received))) {
       throw wrongChecksum(shownUrl(this.url), checksum, actual)
+    }
+    // Nothing marks this body's end but the end of its connection. Two cuts hardly fall on the same byte.
+    if (this.doubtfulLengths.has(received)) return
+    if (this.doubtfulLengths.size > 0) await this.backOff(new Error(UNPROVEN), signal)
+    this.doubtfulLengths.add(received)
+    throw new StartOver()
+  }
+
+  /** The bytes as sent have a limit too, as endless compressed data can come to nothing. */
+  private async *sentBytes(exchange: Exchange): AsyncGenerator<Uint8Array> {
+    let length = 0
+    for await (const chunk of exchange.body()) {
+      length += chunk.length
+      if (length > this.settings.maxSize + ROOM_FOR_CODING) throw this.tooLarge()
+      yield chunk
+    }
   }
 
   private async *resuming(first: Exchange, signal: AbortSignal): AsyncGenerator<Uint8Array> {
-    const validators = validatorsOf(first.response)
-    const ifRange = rangeValidatorOf(first.response)
+    const validators = validatorsOf(first.answer)
+    const ifRange = rangeValidatorOf(first.answer)
     let total = validators.length
     let received = 0
     for (let exchange = first; ; ) {
       let failure: unknown
       try {
-        const reader = exchange.response.body?.getReader()
-        while (reader !== undefined) {
-          const { done, value } = await exchange.timed(reader.read())
-          if (done) break
-          received += value.length
-          yield value
+        for await (const chunk of this.unwrapping.fileOf(exchange.answer, this.sentBytes(exchange))) {
+          received += chunk.length
+          yield chunk
         }
         if (received === (total ?? received)) return
         failure = new Error(`the body ended after ${received} of ${total} bytes`)
       } catch (error) {
+        if (error instanceof DiskError) throw error
         failure = error
       } finally {
         exchange.close()
@@ -151,7 +145,7 @@ export class Transfer {
       await this.backOff(failure, signal)
       if (ifRange === undefined) throw new StartOver()
       exchange = await this.request('GET', { range: `bytes=${received}-`, 'if-range': ifRange }, signal)
-      const whole = totalIfContinues(exchange.response, received, { ...validators, length: total })
+      const whole = totalIfContinues(exchange.answer, received, { ...validators, length: total })
       if (whole === undefined) {
         exchange.close()
         throw new StartOver()
@@ -172,9 +166,9 @@ export class Transfer {
       let askedDelay = 0
       try {
         await exchange.send(this.url, method, headers)
-        if (!PASSING_STATUSES.includes(exchange.response.status)) return exchange
-        failure = statusOf(exchange.response)
-        askedDelay = retryAfterOf(exchange.response)
+        if (!PASSING_STATUSES.includes(exchange.answer.status)) return exchange
+        failure = statusOf(exchange.answer)
+        askedDelay = retryAfterOf(exchange.answer)
       } catch (error) {
         failure = error
       }
@@ -212,22 +206,15 @@ export class Transfer {
   }
 }
 
-function statusOf({ status }: Response): Error {
+function isSuccess({ status }: Answer): boolean {
+  return status >= 200 && status < 300
+}
+
+function statusOf({ status }: Answer): Error {
   return Object.assign(new Error(`the origin answered with status ${status}`), { status })
 }
 
-function retryAfterOf({ headers }: Response): number {
+function retryAfterOf({ headers }: Answer): number {
   const text = headers.get('retry-after') ?? ''
   return /^\d+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now() || 0
-}
-
-/** Gives the file's length if the response goes on from `received` in the same version. Not all origins heed `If-Range`. */
-function totalIfContinues(response: Response, received: number, first: Validators): number | undefined {
-  const range = /^bytes (\d+)-\d+\/(\d+)$/i.exec(response.headers.get('content-range') ?? '')
-  if (response.status !== 206 || range === null || Number(range[1]) !== received || isEncoded(response))
-    return undefined
-  const length = Number(range[2])
-  const now = { ...validatorsOf(response), length }
-  const isSame = isSameVersion(first, now) && (first.etag === undefined || now.etag === first.etag)
-  return isSame ? length : undefined
 }

@@ -1,8 +1,10 @@
-import { closeSync, openSync, readvSync } from 'node:fs'
-import { type FileHandle, open } from 'node:fs/promises'
+import type { FileHandle } from 'node:fs/promises'
 import { digestOf, newHash } from '../digest.js'
 import { DiskError, hasCode, isMissing } from '../errors.js'
 import { PIECE, SMALL_FILE } from '../files.js'
+import { fs } from '../system/file-system.js'
+import { StreamedFile, withFile } from '../system/open-files.js'
+import { patiently } from '../system/patience.js'
 
 /** Room to read past the end, which shows a file that has grown. */
 const SPARE_BYTE = Buffer.alloc(1)
@@ -16,70 +18,77 @@ export interface Content {
 
 /** Reads a whole file, or throws if it is not what it should be. */
 export async function readContent(content: Content): Promise<Buffer> {
-  // Not from the pool, so that the result's `buffer` is the content and nothing else.
-  const buffer = Buffer.allocUnsafeSlow(content.size)
   try {
-    const digest =
-      content.size <= SMALL_FILE ? readSmall(content.path, buffer) : await readLarge(content.path, buffer)
-    if (digest !== content.digest) throw damaged(content)
-    return buffer
+    if (content.size <= SMALL_FILE) return readSmall(content)
+    return await withFile(content.path, 'r', (file) => readLarge(file, content))
   } catch (error) {
     throw explained(error, content)
   }
 }
 
-function readSmall(path: string, buffer: Buffer): string {
-  const descriptor = openSync(path, 'r')
+function readSmall(content: Content): Buffer {
+  // Not from the pool, so that the result's `buffer` is the content and nothing else.
+  const buffer = Buffer.allocUnsafeSlow(content.size)
+  const descriptor = patiently(() => fs.openSync(content.path, 'r'))
   try {
-    return readvSync(descriptor, [buffer, SPARE_BYTE], 0) === buffer.length ? digestOf(buffer) : ''
+    const length = fs.readvSync(descriptor, [buffer, SPARE_BYTE], 0)
+    if (length !== buffer.length || digestOf(buffer) !== content.digest) throw damaged(content)
+    return buffer
   } finally {
-    closeSync(descriptor)
+    fs.closeSync(descriptor)
   }
 }
 
 /** Hashes each piece while the thread pool reads the next. */
-async function readLarge(path: string, buffer: Buffer): Promise<string> {
-  const file = await open(path, 'r')
+async function readLarge(file: FileHandle, content: Content): Promise<Buffer> {
+  const buffer = Buffer.allocUnsafeSlow(content.size)
+  const hash = newHash()
+  const readAt = (at: number) =>
+    file.readv([at < buffer.length ? buffer.subarray(at, at + PIECE) : SPARE_BYTE], at)
+  let at = 0
+  for (let { bytesRead } = await readAt(0); bytesRead > 0 && at <= buffer.length; ) {
+    const next = readAt(at + bytesRead)
+    hash.update(buffer.subarray(at, at + bytesRead))
+    at += bytesRead
+    bytesRead = (await next).bytesRead
+  }
+  if (at !== buffer.length || hash.digest('hex') !== content.digest) throw damaged(content)
+  return buffer
+}
+
+/** Gives a file in pieces. The last is held back until the digest is right, so altered content never arrives whole. */
+export async function* streamContent(content: Content): AsyncGenerator<Buffer> {
+  const file = new StreamedFile(content.path, 'r')
   try {
+    if ((await file.use((handle) => handle.stat())).size !== content.size) throw damaged(content)
     const hash = newHash()
-    const readAt = (at: number) =>
-      file.readv([at < buffer.length ? buffer.subarray(at, at + PIECE) : SPARE_BYTE], at)
-    let at = 0
-    for (let { bytesRead } = await readAt(0); bytesRead > 0 && at <= buffer.length; ) {
-      const next = readAt(at + bytesRead)
-      hash.update(buffer.subarray(at, at + bytesRead))
-      at += bytesRead
-      bytesRead = (await next).bytesRead
+    let last: Buffer | undefined
+    let size = 0
+    for await (const piece of file.pieces(content.size)) {
+      hash.update(piece)
+      size += piece.length
+      if (size < content.size) yield piece
+      else last = piece
     }
-    return at === buffer.length ? hash.digest('hex') : ''
+    if (hash.digest('hex') !== content.digest) throw damaged(content)
+    if (last !== undefined) yield last
+  } catch (error) {
+    throw explained(error, content)
   } finally {
     await file.close()
   }
 }
 
-/** Gives a file in pieces. The last is held back until the digest is right, so altered content never arrives whole. */
-export async function* streamContent(content: Content): AsyncGenerator<Buffer> {
-  let file: FileHandle | undefined
+/** As `isIntact`, for the rare check within a locked step. It blocks for as long as the file takes to read. */
+export function isIntactNow({ path, digest }: Content): boolean {
+  const descriptor = fs.openSync(path, 'r')
   try {
-    file = await open(content.path, 'r')
-    if ((await file.stat()).size !== content.size) throw damaged(content)
-    const hash = newHash()
-    let piece: Buffer | undefined
-    for (let at = 0; at < content.size; at += piece.length) {
-      if (piece !== undefined) yield piece
-      const { buffer, bytesRead } = await file.read(
-        Buffer.allocUnsafeSlow(Math.min(SMALL_FILE, content.size - at)),
-      )
-      if (bytesRead === 0) throw damaged(content)
-      piece = buffer.subarray(0, bytesRead)
-      hash.update(piece)
-    }
-    if (hash.digest('hex') !== content.digest) throw damaged(content)
-    if (piece !== undefined) yield piece
-  } catch (error) {
-    throw explained(error, content)
+    const [hash, buffer] = [newHash(), Buffer.allocUnsafeSlow(PIECE)]
+    for (let length = 1; length > 0; hash.update(buffer.subarray(0, length)))
+      length = fs.readSync(descriptor, buffer)
+    return hash.digest('hex') === digest
   } finally {
-    await file?.close()
+    fs.closeSync(descriptor)
   }
 }
 

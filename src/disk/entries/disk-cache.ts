@@ -1,7 +1,7 @@
 import { createReporter } from '../../cache/report.js'
-import { checkFunction, checkOptions, wrongType } from '../../common/errors.js'
+import { checkFunction, checkOptions, describe, wrongType } from '../../common/errors.js'
+import { INSPECT, summarize } from '../../common/summary.js'
 import { digestOf, idOf } from '../digest.js'
-import { removeFile } from '../files.js'
 import { Layout } from '../layout.js'
 import { type DiskLocation, resolveLocation } from '../location.js'
 import { FileLock } from '../locks.js'
@@ -15,6 +15,8 @@ import {
   type DiskCacheSettings,
   type DiskInsertOptions,
   INSERT_OPTIONS,
+  refuseExtra,
+  refuseSelection,
 } from '../options.js'
 import { groupLabel, tagLabel } from '../record.js'
 import { isLoss } from './content.js'
@@ -25,7 +27,7 @@ import { Shelf } from './shelf.js'
 import { abandoning, bytesOf, type DiskValue, stage } from './staging.js'
 import { Sweep, type SweepReport } from './sweep.js'
 
-/** Options for `getWith`. Those that describe the entry count when this call's own loader gives the value. */
+/** Options for `getWith`. Those that describe the entry apply only if this call's loader runs. */
 export interface DiskLoadOptions extends DiskInsertOptions {
   /** An entry that is out of date. It counts as a miss for this call, and stays until the load succeeds. */
   readonly replaces?: DiskEntry | undefined
@@ -35,9 +37,16 @@ const OPEN_OPTIONS = [...CACHE_OPTIONS, 'maxCapacity']
 const LOAD_OPTIONS = [...INSERT_OPTIONS, 'replaces']
 /** How often `getBytes` starts over when the entry is replaced under it. */
 const MOST_READS = 8
+const TO_LOAD = 'to load on a miss, call getWith(key, loader, options)'
+const TO_SELECT = 'for one group, call list({ group })'
+const TO_LIMIT = 'give limits to DiskCache.open'
 
-/** Gives the name that content has in every cache: its SHA-256, in hexadecimal. Text counts as UTF-8. */
-export function contentId(content: Uint8Array | string): string {
+/** Returns the SHA-256 of the content in hexadecimal, which is its key with `insertContent`. Text is read as UTF-8. */
+export function contentId(content: Uint8Array | string): string
+export function contentId(content: Uint8Array | string, algorithm?: unknown): string {
+  if (typeof algorithm === 'string' && algorithm !== content && !/^(sha-?256|utf-?8|hex)$/i.test(algorithm)) {
+    throw new TypeError(`contentId is always SHA-256 in hex; for ${describe(algorithm)}, use node:crypto`)
+  }
   return digestOf(bytesOf('the content', content))
 }
 
@@ -52,11 +61,18 @@ export class DiskCache {
   private constructor(location: DiskLocation, options: DiskCacheOptions) {
     checkOptions('options', options, OPEN_OPTIONS)
     this.folder = resolveLocation(location)
-    this.shelf = new Shelf(new Layout(this.folder), checkLimits(options))
-    this.#loads = new DiskLoads(this.shelf, createReporter(this.folder, options.onError))
+    const report = createReporter(this.folder, options.onError)
+    this.shelf = new Shelf(new Layout(this.folder), checkLimits(options), report)
+    this.#loads = new DiskLoads(this.shelf, report)
   }
 
-  /** Opens the cache in a folder, which is made if need be. It repairs what it finds, and applies the limits. */
+  /**
+   * Opens the cache in a folder, and creates the folder if needed. It repairs any damage and applies the limits.
+   *
+   * @throws A `DiskError` with the code `CEZVE_NO_LOCKS` if the system has no file locks.
+   * @example
+   * const disk = await DiskCache.open({ application: 'my-tool' }, { maxSize: '1 GiB' })
+   */
   static async open(location: DiskLocation, options: DiskCacheOptions = {}): Promise<DiskCache> {
     const cache = new DiskCache(location, options)
     await cache.prune()
@@ -68,7 +84,7 @@ export class DiskCache {
     return new DiskCache(location, options)
   }
 
-  /** Stores a value. Readers see the old value until the new one is whole. */
+  /** Stores a value. Readers see the old value until the new one is complete. Over `maxSize`, it rejects with `CEZVE_TOO_LARGE`. */
   async insert(key: string, value: DiskValue, options: DiskInsertOptions = {}): Promise<DiskEntry> {
     return this.#write(
       abandoning(value, () => checkText('the key', key)),
@@ -82,15 +98,19 @@ export class DiskCache {
     return this.#write(undefined, value, options)
   }
 
-  /** Gives a key's entry, or `undefined`, without reading its content. It counts as a use. */
-  async get(key: string): Promise<DiskEntry | undefined> {
+  /** Returns a key's entry, or `undefined`, without reading its content. The entry becomes the most recently used. */
+  get(key: string): Promise<DiskEntry | undefined>
+  async get(key: string, extra?: unknown): Promise<DiskEntry | undefined> {
+    refuseExtra('get(key)', extra, TO_LOAD)
     const id = idOf(checkText('the key', key))
-    const found = await this.shelf.locked(() => this.shelf.use(id))
+    const found = await this.shelf.locked(() => this.shelf.hits.count(this.shelf.use(id)))
     return found && new StoredEntry(this.shelf, found)
   }
 
-  /** Gives a key's whole, verified content. Content that is damaged or gone is a miss. */
-  async getBytes(key: string): Promise<Buffer | undefined> {
+  /** Reads and checks a key's content. Returns `undefined` if it is missing or damaged. */
+  getBytes(key: string): Promise<Buffer | undefined>
+  async getBytes(key: string, extra?: unknown): Promise<Buffer | undefined> {
+    refuseExtra('getBytes(key)', extra, TO_LOAD)
     return (await this.read(key))?.bytes
   }
 
@@ -107,13 +127,13 @@ export class DiskCache {
     return undefined
   }
 
-  /** Tells whether a key has a live entry. It counts as no use. */
+  /** Returns whether the key has an entry that has not expired. It does not affect eviction. */
   async containsKey(key: string): Promise<boolean> {
     const id = idOf(checkText('the key', key))
     return this.shelf.locked(() => this.shelf.find(id) !== undefined)
   }
 
-  /** Gives a key's entry, loading it on a miss: once, however many callers and processes ask. */
+  /** Returns a key's entry, and calls `loader` on a miss. Only one load runs per key, across all processes. */
   async getWith(key: string, loader: DiskLoader, options: DiskLoadOptions = {}): Promise<DiskEntry> {
     const description = checkDescription(options, LOAD_OPTIONS)
     const { replaces } = options
@@ -129,33 +149,35 @@ export class DiskCache {
     )
   }
 
-  /** As `invalidate`, and tells whether there was a live entry. It cannot give that entry, whose file is gone. */
+  /** Like `invalidate`, but returns whether there was an entry. */
   async remove(key: string): Promise<boolean> {
     const id = idOf(checkText('the key', key))
     return this.shelf.locked(() => this.shelf.remove(id))
   }
 
-  /** Removes a key's entry. What a running load of the key gives, in any process, is then not stored. */
+  /** Removes a key's entry. If any process is loading the key, that value will not be stored. */
   async invalidate(key: string): Promise<void> {
     await this.remove(key)
   }
 
-  /** Removes a group's entries, and tells how many there were. */
+  /** Removes a group's entries, and returns how many there were. */
   async invalidateGroup(group: string): Promise<number> {
     return this.#invalidate(groupLabel(checkText('the group', group)))
   }
 
-  /** Removes the entries with a tag, and tells how many there were. */
+  /** Removes the entries with a tag, and returns how many there were. */
   async invalidateTag(tag: string): Promise<number> {
     return this.#invalidate(tagLabel(checkText('the tag', tag)))
   }
 
-  /** Removes every entry, and tells how many there were. Files that the cache did not make stay. */
-  invalidateAll(): Promise<number> {
+  /** Removes every entry, and returns how many there were. Files that the cache did not make stay. */
+  invalidateAll(): Promise<number>
+  async invalidateAll(...extras: unknown[]): Promise<number> {
+    refuseSelection(extras, 'to remove some entries, call invalidate, invalidateGroup or invalidateTag')
     return this.#invalidate(undefined)
   }
 
-  /** Gives the live entries, or one group's, least recently used first. It counts as no use. */
+  /** Returns all entries, or those of one group, least recently used first. It does not affect eviction. */
   async list(options: Pick<DiskInsertOptions, 'group'> = {}): Promise<DiskEntry[]> {
     checkOptions('options', options, ['group'])
     const { shelf } = this
@@ -170,13 +192,17 @@ export class DiskCache {
     return entries
   }
 
-  /** The bytes of content on disk, shared content counted once. Expired entries count until they are swept. */
-  totalSize(): Promise<number> {
+  /** The bytes of content on disk, shared content counted once. Expired entries count until they are removed. */
+  totalSize(): Promise<number>
+  async totalSize(extra?: unknown): Promise<number> {
+    refuseExtra('totalSize()', extra, TO_SELECT)
     return this.shelf.locked(() => this.shelf.ledger.totalSize)
   }
 
-  /** The number of entries. Expired entries count until they are swept. */
-  entryCount(): Promise<number> {
+  /** The number of entries. Expired entries count until they are removed. */
+  entryCount(): Promise<number>
+  async entryCount(extra?: unknown): Promise<number> {
+    refuseExtra('entryCount()', extra, TO_SELECT)
     return this.shelf.locked(() => this.shelf.ledger.count)
   }
 
@@ -187,12 +213,16 @@ export class DiskCache {
   }
 
   /** Removes what has expired, is over the limits or has lost its content, and leftovers of killed writers. */
-  prune(): Promise<SweepReport> {
+  prune(): Promise<SweepReport>
+  async prune(extra?: unknown): Promise<SweepReport> {
+    refuseExtra('prune()', extra, TO_LIMIT)
     return new Sweep(this.shelf).prune()
   }
 
   /** Reads all content, and removes the entries that do not match their digest, and leftovers. */
-  verify(): Promise<SweepReport> {
+  verify(): Promise<SweepReport>
+  async verify(extra?: unknown): Promise<SweepReport> {
+    refuseExtra('verify()', extra, 'it checks every entry; for one, call entry.verify()')
     return new Sweep(this.shelf).verify()
   }
 
@@ -214,10 +244,23 @@ export class DiskCache {
     }
   }
 
+  /** The count is as of this object's last call. @internal */
+  [INSPECT](): string {
+    const { limits, ledger, hits } = this.shelf
+    const { maxSize, maxCapacity } = limits
+    return summarize('DiskCache', {
+      name: this.folder,
+      maxSize,
+      maxCapacity,
+      entryCount: ledger.count,
+      hitRatio: hits.ratio,
+    })
+  }
+
   async #write(key: string | undefined, value: DiskValue, options: DiskInsertOptions): Promise<DiskEntry> {
     const { shelf } = this
     const description = abandoning(value, () => checkDescription(options))
-    const content = await stage(shelf.layout, value, shelf.limits.maxSize, description.signal)
+    const content = await stage(shelf, value, description.signal)
     try {
       const staged = await shelf.prepare(content)
       const found = await shelf.locked(() => {
@@ -226,7 +269,7 @@ export class DiskCache {
       })
       return new StoredEntry(shelf, found)
     } catch (error) {
-      removeFile(content.path)
+      shelf.leftovers.removeTemporary(content.path)
       throw error
     }
   }
@@ -238,11 +281,17 @@ export class DiskCache {
       return label === undefined ? shelf.ledger.items() : shelf.ledger.labelled(label)
     })
     let count = 0
+    let failure: unknown
     await shelf.inBatches(items, (item) => {
       if (!shelf.isCurrent(item)) return
       if (!shelf.isExpired(item)) count++
-      shelf.drop(item)
+      try {
+        shelf.drop(item)
+      } catch (error) {
+        failure ??= error
+      }
     })
+    if (failure !== undefined) throw failure
     return count
   }
 }

@@ -1,4 +1,6 @@
 import { Readable } from 'node:stream'
+import { describe } from '../../common/errors.js'
+import { refuseExtra } from '../options.js'
 import { isIntact, isLoss, readContent, streamContent } from './content.js'
 import type { Found, Shelf } from './shelf.js'
 
@@ -73,11 +75,17 @@ export class StoredEntry implements DiskEntry {
     }
   }
 
-  async text(): Promise<string> {
+  async text(encoding?: unknown): Promise<string> {
+    if (typeof encoding === 'string' && !/^utf-?8$/i.test(encoding)) {
+      throw new TypeError(
+        `text() is always UTF-8; write (await entry.bytes()).toString(${describe(encoding)})`,
+      )
+    }
     return (await this.bytes()).toString()
   }
 
-  stream(): Readable {
+  stream(extra?: unknown): Readable {
+    refuseExtra('stream()', extra, 'for a range or an encoding, call createReadStream(entry.path, options)')
     return Readable.from(this.#pieces(), { objectMode: false })
   }
 
@@ -100,7 +108,7 @@ export class StoredEntry implements DiskEntry {
     const shelf = this.#shelf
     return shelf.locked(() => {
       const item = shelf.ledger.get(this.#found.id)
-      if (item?.stamp === this.#found.stamp) shelf.drop(item)
+      if (item?.stamp === this.#found.stamp) shelf.evict(item)
     })
   }
 }

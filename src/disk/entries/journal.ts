@@ -2,14 +2,16 @@
 // holds its lock first reads the lines that others have added, so every process knows the sizes and the
 // order of use without a scan. The lock is only ever held within one synchronous step.
 
-import { closeSync, fstatSync, ftruncateSync, readdirSync, readSync, writeSync } from 'node:fs'
 import { join } from 'node:path'
 import { ID, idOf, randomId } from '../digest.js'
-import { DiskError, isDiskFull } from '../errors.js'
-import { ifPresent, PIECE, pace, removeFile } from '../files.js'
-import { type Layout, SHARD } from '../layout.js'
-import { FileLock, openOrCreate, pause, tryLock } from '../locks.js'
+import { DiskError, isDiskFull, isRefusal } from '../errors.js'
+import { ifPresent, PIECE, pace } from '../files.js'
+import { type Layout, recordMark, SHARD } from '../layout.js'
+import type { Leftovers } from '../leftovers.js'
+import { FileLock, openOrCreate, pause } from '../locks.js'
 import { isSound, readRecord } from '../record.js'
+import { fs } from '../system/file-system.js'
+import { tryLock } from '../system/kernel-locks.js'
 import { type Change, type Item, itemOf, Ledger } from './ledger.js'
 
 const HEADER = /^cezve index [0-9a-f]{32}\n$/
@@ -34,7 +36,10 @@ export class Journal {
   private descriptor = -1
   private readonly headerBuffer = Buffer.alloc(HEADER_LENGTH)
 
-  constructor(private readonly layout: Layout) {}
+  constructor(
+    private readonly layout: Layout,
+    private readonly leftovers: Leftovers,
+  ) {}
 
   /** Runs a synchronous step with the index locked and `ledger` up to date. */
   async locked<T>(step: () => T): Promise<T> {
@@ -44,7 +49,7 @@ export class Journal {
       try {
         if (tryLockBriefly(descriptor)) return this.run(descriptor, step)
       } finally {
-        closeSync(descriptor)
+        fs.closeSync(descriptor)
       }
       // Always the shortest pause: backing off would starve a waiter beside a busy process.
       await pause(0)
@@ -64,14 +69,14 @@ export class Journal {
     try {
       this.write(change)
     } catch (error) {
-      if (!isDiskFull(error)) throw error
+      if (!isDiskFull(error)) this.leftovers.report(error)
       this.ledger.apply(change)
     }
   }
 
   /** Makes the index anew from the records. The order of use is lost: the order of writing stands in. */
   rebuild(): void {
-    const items = readItems(this.layout.records).sort((a, b) => a.createdAt - b.createdAt)
+    const items = readItems(this.layout, this.leftovers).sort((a, b) => a.createdAt - b.createdAt)
     this.ledger = new Ledger()
     for (const item of items) this.ledger.apply(['put', item])
     this.rewrite()
@@ -86,8 +91,8 @@ export class Journal {
 
   /** Tells whether the index is whole. */
   private catchUp(): boolean {
-    const { size } = fstatSync(this.descriptor)
-    const length = readSync(this.descriptor, this.headerBuffer, 0, HEADER_LENGTH, 0)
+    const { size } = fs.fstatSync(this.descriptor)
+    const length = fs.readSync(this.descriptor, this.headerBuffer, 0, HEADER_LENGTH, 0)
     const header = this.headerBuffer.toString('latin1', 0, length)
     if (!HEADER.test(header)) return false
     if (header !== this.header) {
@@ -102,7 +107,7 @@ export class Journal {
 
   private readLines(size: number): boolean {
     const buffer = Buffer.allocUnsafe(Math.min(size - this.offset, PIECE))
-    const length = readSync(this.descriptor, buffer, 0, buffer.length, this.offset)
+    const length = fs.readSync(this.descriptor, buffer, 0, buffer.length, this.offset)
     const end = buffer.subarray(0, length).lastIndexOf(NEWLINE)
     if (end === -1) return false
     for (const line of buffer.toString('utf8', 0, end).split('\n')) {
@@ -115,23 +120,33 @@ export class Journal {
     return true
   }
 
-  /** Writes in place, which needs no free space. The header comes last, so half a rewrite reads as damage. */
+  /** On a full disk the ledger still serves this step, and the next one rebuilds it. */
   private rewrite(): void {
+    try {
+      this.writeAnew()
+    } catch (error) {
+      if (!isDiskFull(error)) throw error
+      this.leftovers.report(error)
+    }
+  }
+
+  /** Writes in place, which needs no free space. The header comes last, so half a rewrite reads as damage. */
+  private writeAnew(): void {
     this.header = ''
+    this.offset = HEADER_LENGTH
     this.writeAt(0, ' '.repeat(HEADER_LENGTH))
     const changes = this.ledger.items().map((item): Change => ['put', item])
     for (const lease of this.ledger.leases.values()) {
       if (FileLock.isHeld(this.layout.loadLock(lease.token))) changes.push(['claim', lease])
       else this.ledger.apply(['unclaim', lease.id])
     }
-    this.offset = HEADER_LENGTH
     this.lines = changes.length
     this.livingClaims = this.ledger.leases.size
     for (let at = 0; at < changes.length; at += SPARE_LINES) {
       const lines = changes.slice(at, at + SPARE_LINES).map(lineOf)
       this.offset += this.writeAt(this.offset, lines.join(''))
     }
-    ftruncateSync(this.descriptor, this.offset)
+    fs.ftruncateSync(this.descriptor, this.offset)
     const header = `cezve index ${randomId()}\n`
     this.writeAt(0, header)
     this.header = header
@@ -141,10 +156,10 @@ export class Journal {
     const bytes = Buffer.from(text)
     try {
       for (let at = 0; at < bytes.length; ) {
-        at += writeSync(this.descriptor, bytes, at, bytes.length - at, position + at)
+        at += fs.writeSync(this.descriptor, bytes, at, bytes.length - at, position + at)
       }
     } catch (error) {
-      ftruncateSync(this.descriptor, position)
+      fs.ftruncateSync(this.descriptor, position)
       throw error
     }
     return bytes.length
@@ -175,18 +190,30 @@ function isWellFormed([kind, subject]: Change): boolean {
   return kind === 'put' ? isSound(subject) : ID.test(subject.token)
 }
 
-/** Reads every record, and deletes those that are damaged. */
-function readItems(records: string): Item[] {
-  const list = (folder: string) => ifPresent(() => readdirSync(folder, { withFileTypes: true })) ?? []
+/** Reads every record, and deletes those that are damaged or were removed before. */
+function readItems(layout: Layout, leftovers: Leftovers): Item[] {
+  const { records } = layout
+  const unlessRefused = <T>(read: () => T): T | undefined => {
+    try {
+      return read()
+    } catch (error) {
+      if (!isRefusal(error)) throw error
+      leftovers.report(error)
+      return undefined
+    }
+  }
+  const list = (folder: string) => ifPresent(() => fs.readdirSync(folder, { withFileTypes: true })) ?? []
+  const marks = new Set(list(layout.leftovers).map(({ name }) => name))
   const items: Item[] = []
   for (const shard of list(records)) {
     if (!shard.isDirectory() || !SHARD.test(shard.name)) continue
-    for (const file of list(join(records, shard.name))) {
-      if (!file.isFile() || !ID.test(file.name) || !file.name.startsWith(shard.name)) continue
-      const path = join(records, shard.name, file.name)
-      const record = readRecord(path)
-      if (record !== undefined && idOf(record.data.key) === file.name) items.push(itemOf(file.name, record))
-      else removeFile(path)
+    for (const file of unlessRefused(() => list(join(records, shard.name))) ?? []) {
+      const id = file.name
+      if (!file.isFile() || !ID.test(id) || !id.startsWith(shard.name)) continue
+      const path = join(records, shard.name, id)
+      const record = marks.has(recordMark(id)) ? undefined : unlessRefused(() => readRecord(path))
+      if (record !== undefined && idOf(record.data.key) === id) items.push(itemOf(id, record))
+      else leftovers.attempt(() => leftovers.removeOrMark(path, recordMark(id)))
     }
   }
   return items

@@ -1,4 +1,3 @@
-import { renameSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Duration } from '../../common/duration.js'
 import { checkOptions, wrongType } from '../../common/errors.js'
@@ -7,24 +6,25 @@ import type { Loader } from '../../loading/attempt.js'
 import { GET_WITH, waitsForItself } from '../../loading/load.js'
 import { Loads, NO_TARGET } from '../../loading/loads.js'
 import { idOf } from '../digest.js'
-import { creating, removeFile } from '../files.js'
+import { move } from '../files.js'
 import { pause } from '../locks.js'
 import { checkDescription, type Description } from '../options.js'
 import { type EntryRecord, labelsOf } from '../record.js'
+import type { Staged } from './content-files.js'
 import { type DiskEntry, StoredEntry } from './entry.js'
 import { Lease } from './lease.js'
-import type { Found, Shelf, Staged } from './shelf.js'
+import type { Found, Shelf } from './shelf.js'
 import { abandoning, type DiskValue, isDiskValue, stage } from './staging.js'
 
-/** A loaded value with what was learnt while loading it. These take the place of the call's options. */
+/** A loader's value together with details of the entry, which override the options of `getWith`. */
 export interface DescribedValue {
   /** The content to store. */
   readonly value: DiskValue
   /** Anything that JSON can hold. */
   readonly metadata?: unknown
-  /** The name in which the entry's path ends, after it is made safe. */
+  /** The file name at the end of the entry's `path`. Unsafe characters are replaced. */
   readonly fileName?: string | undefined
-  /** Ends the entry's life earlier than `maxAge` does. */
+  /** Makes the entry expire sooner than `maxAge`. */
   readonly timeToLive?: Duration | undefined
 }
 
@@ -68,7 +68,7 @@ export class DiskLoads {
         this.leases.delete(id)
         this.loads.flights.detach(id)
       }
-      return this.lookUp(request)
+      return this.shelf.hits.count(this.lookUp(request))
     })
     if (found !== undefined) return new StoredEntry(this.shelf, found)
     const { signal } = description
@@ -111,7 +111,7 @@ export class DiskLoads {
     try {
       signal.throwIfAborted()
       const { value, description } = unpack(await this.call(request, signal), request.description)
-      const content = await stage(shelf.layout, value, shelf.limits.maxSize, signal)
+      const content = await stage(shelf, value, signal)
       path = content.path
       const staged = await shelf.prepare(content)
       return await shelf.locked(() => {
@@ -120,7 +120,7 @@ export class DiskLoads {
         return lease.isValid() ? shelf.commit(staged, record) : this.keepAside(request.id, staged, record)
       })
     } catch (error) {
-      if (path !== undefined) removeFile(path)
+      if (path !== undefined) shelf.leftovers.removeTemporary(path)
       throw error
     } finally {
       signal.removeEventListener('abort', end)
@@ -140,7 +140,7 @@ export class DiskLoads {
   /** A value that was overtaken is not stored, but its callers get it, as a temporary file. */
   private keepAside(id: string, staged: Staged, data: EntryRecord): Found {
     const path = join(this.shelf.layout.newTemporary(), data.fileName ?? data.digest)
-    creating(path, () => renameSync(staged.path, path))
+    move(staged.path, path)
     return { id, stamp: '', data, path }
   }
 }

@@ -1,12 +1,15 @@
-import { copyFileSync, linkSync, renameSync, writeFileSync } from 'node:fs'
-import { rm } from 'node:fs/promises'
+import type { ErrorReporter } from '../../engine/index.js'
 import { idOf } from '../digest.js'
-import { isMissing } from '../errors.js'
-import { creating, PIECE, removeFile, removeIfEmpty, statsOf } from '../files.js'
-import type { Layout } from '../layout.js'
+import { isRefusal } from '../errors.js'
+import { creating, move, statsOf } from '../files.js'
+import { HitCount } from '../hit-count.js'
+import { type Layout, recordMark } from '../layout.js'
+import { Leftovers } from '../leftovers.js'
 import type { Description, Limits } from '../options.js'
 import { type EntryRecord, readRecord, type Stamped, stampedText, stampOf } from '../record.js'
+import { fs } from '../system/file-system.js'
 import { type Content, isIntact } from './content.js'
+import { ContentFiles, type Staged, sharesNameFolder } from './content-files.js'
 import { Journal } from './journal.js'
 import { type Item, itemOf, type Ledger } from './ledger.js'
 
@@ -14,12 +17,6 @@ import { type Item, itemOf, type Ledger } from './ledger.js'
 const SWEPT_PER_WRITE = 2
 /** Bulk work gives the lock back after this many entries. */
 const BATCH = 64
-
-/** A temporary file that is ready to become an entry. */
-export interface Staged extends Content {
-  /** Whether the cache has the same content already, and it was found intact. */
-  readonly isDuplicate: boolean
-}
 
 /** An entry as it is on disk. */
 export interface Found extends Stamped<EntryRecord> {
@@ -29,15 +26,19 @@ export interface Found extends Stamped<EntryRecord> {
 
 /** The entries' files, and the steps that change them. Synchronous methods are called within `locked`. */
 export class Shelf {
+  readonly hits = new HitCount()
   readonly journal: Journal
-  /** Large files that were moved aside, to be deleted off the thread and outside the lock. */
-  private readonly trash: string[] = []
+  readonly leftovers: Leftovers
+  readonly files: ContentFiles
 
   constructor(
     readonly layout: Layout,
     readonly limits: Limits,
+    report: ErrorReporter<string>,
   ) {
-    this.journal = new Journal(layout)
+    this.leftovers = new Leftovers(layout, report)
+    this.journal = new Journal(layout, this.leftovers)
+    this.files = new ContentFiles(layout, this.leftovers)
   }
 
   get ledger(): Ledger {
@@ -48,7 +49,7 @@ export class Shelf {
     try {
       return await this.journal.locked(step)
     } finally {
-      for (const path of this.trash.splice(0)) await rm(path, { force: true })
+      for (const path of this.files.trash.splice(0)) await this.leftovers.removeLargeTemporary(path)
     }
   }
 
@@ -80,7 +81,7 @@ export class Shelf {
     const item = this.ledger.get(id)
     if (item === undefined) return undefined
     const found = this.isExpired(item) ? undefined : this.inspect(item)
-    if (found === undefined) this.drop(item)
+    if (found === undefined) this.evict(item)
     return found
   }
 
@@ -92,17 +93,25 @@ export class Shelf {
 
   /** Gives an entry if its record agrees with the index, and its content is a plain file of the right size. */
   inspect(item: Item): Found | undefined {
-    const record = readRecord(this.layout.record(item.id))
-    if (record?.stamp !== item.stamp) return undefined
-    const path = this.layout.pathOf(item)
-    const stats = statsOf(path)
-    return stats?.isFile() && stats.size === record.data.size ? { ...record, id: item.id, path } : undefined
+    try {
+      const record = readRecord(this.layout.record(item.id))
+      if (record?.stamp !== item.stamp) return undefined
+      const path = this.layout.pathOf(item)
+      const stats = statsOf(path)
+      return stats?.isFile() && stats.size === record.data.size ? { ...record, id: item.id, path } : undefined
+    } catch (error) {
+      if (!isRefusal(error)) throw error
+      this.leftovers.report(error)
+      return undefined
+    }
   }
 
   /** Looks for the same content before the lock is taken, as that means reading it. */
   async prepare(content: Content): Promise<Staged> {
     const path = this.layout.content(content.digest)
-    const isDuplicate = statsOf(path)?.isFile() === true && (await isIntact({ ...content, path }))
+    // A copy that cannot be read is written anew.
+    const isDuplicate =
+      statsOf(path)?.isFile() === true && (await isIntact({ ...content, path }).catch(() => false))
     return { ...content, isDuplicate }
   }
 
@@ -124,26 +133,39 @@ export class Shelf {
     const item = itemOf(idOf(data.key), { stamp, data })
     const old = this.ledger.get(item.id)
     const draft = this.layout.newTemporary()
+    const record = this.layout.record(item.id)
     try {
-      creating(draft, () => writeFileSync(draft, stampedText(stamp, json)))
-      this.placeContent(staged, item)
+      creating(draft, () => fs.writeFileSync(draft, stampedText(stamp, json)))
+      this.files.place(staged, item, old)
       this.journal.write(['put', item])
-      const record = this.layout.record(item.id)
       // On ext4, a rename over a file waits for the disk.
-      if (old !== undefined) removeFile(record)
-      creating(record, () => renameSync(draft, record))
+      if (old !== undefined) this.leftovers.remove(record)
+      move(draft, record)
     } catch (error) {
-      removeFile(draft)
-      this.removeUnusedFiles(item)
+      this.leftovers.removeTemporary(draft)
+      if (this.ledger.get(item.id) === item) this.evict(item)
+      else this.removeUnusedFiles(item)
+      if (sharesNameFolder(item, old) && old.fileName !== item.fileName) this.files.removeName(item)
       throw error
+    } finally {
+      if (old !== undefined) this.removeUnusedFiles(old)
     }
-    if (old !== undefined) this.removeUnusedFiles(old)
     this.makeRoom(item)
     return { id: item.id, stamp, data, path: this.layout.pathOf(item) }
   }
 
+  /** Removes an entry for good, even if its files stay. It throws if the entry might come back. */
   drop(item: Item): void {
-    removeFile(this.layout.record(item.id))
+    const isGone = this.removeRecord(item.id)
+    this.removeUnusedFiles(item, true)
+    // Others can do without the line only if they find the record gone.
+    if (isGone) this.journal.note(['drop', item.id])
+    else this.journal.write(['drop', item.id])
+  }
+
+  /** As `drop`, for an entry that would do no harm if it came back. It always leaves the ledger. */
+  evict(item: Item): void {
+    this.leftovers.attempt(() => this.removeRecord(item.id))
     this.removeUnusedFiles(item, true)
     this.journal.note(['drop', item.id])
   }
@@ -151,10 +173,11 @@ export class Shelf {
   /** Removes a key and ends its load. Tells whether it had a live entry. */
   remove(id: string): boolean {
     this.revokeLease(id)
-    const wasLive = this.find(id) !== undefined
-    if (wasLive) this.drop(this.ledger.get(id) as Item)
+    const item = this.ledger.get(id)
+    const wasLive = item !== undefined && !this.isExpired(item) && this.inspect(item) !== undefined
+    if (item !== undefined) this.drop(item)
     // A record that the index has lost would come back with the next rebuild.
-    else removeFile(this.layout.record(id))
+    else this.removeRecord(id)
     return wasLive
   }
 
@@ -163,75 +186,26 @@ export class Shelf {
     const lease = this.ledger.leases.get(id)
     if (lease === undefined) return
     // The loader also checks for its lock file, so it hears of this even if a full disk takes no line.
-    removeFile(this.layout.loadLock(lease.token))
-    this.journal.note(['unclaim', id])
+    if (this.leftovers.remove(this.layout.loadLock(lease.token))) this.journal.note(['unclaim', id])
+    else this.journal.write(['unclaim', id])
   }
 
-  /** Moves a file aside, to be deleted after the step. Tells whether that worked. */
-  private discard(path: string): boolean {
-    const aside = this.layout.newTemporary()
-    try {
-      creating(aside, () => renameSync(path, aside))
-    } catch {
-      return false
-    }
-    this.trash.push(aside)
-    return true
-  }
-
-  private placeContent(staged: Staged, item: Item): void {
-    const content = this.layout.content(item.digest)
-    if (staged.isDuplicate && statsOf(content) !== undefined) this.removeContent(staged.path, staged.size)
-    else creating(content, () => renameSync(staged.path, content))
-    if (item.fileName === undefined) return
-    const draft = this.layout.newTemporary()
-    const path = this.layout.pathOf(item)
-    try {
-      linkOrCopy(content, draft)
-      creating(path, () => renameSync(draft, path))
-    } finally {
-      // A rename between two links to one file leaves both.
-      removeFile(draft)
-    }
+  private removeRecord(id: string): boolean {
+    return this.leftovers.removeOrMark(this.layout.record(id), recordMark(id))
   }
 
   private makeRoom(written: Item): void {
     for (let swept = 0; swept < SWEPT_PER_WRITE; swept++) {
       const item = this.ledger.nextInTurn()
-      if (item !== undefined && item !== written && this.isExpired(item)) this.drop(item)
+      if (item !== undefined && item !== written && this.isExpired(item)) this.evict(item)
     }
-    while (this.isOverfull() && this.ledger.oldest !== written) this.drop(this.ledger.oldest as Item)
+    while (this.isOverfull() && this.ledger.oldest !== written) this.evict(this.ledger.oldest as Item)
   }
 
   /** Deletes those of an item's files that no entry needs. `isLeaving` says that the ledger still counts it. */
   private removeUnusedFiles(item: Item, isLeaving = false): void {
     const current = isLeaving ? undefined : this.ledger.get(item.id)
-    const path = this.layout.pathOf(item)
-    if (item.fileName !== undefined && (current === undefined || this.layout.pathOf(current) !== path)) {
-      removeName(this.layout.nameFolder(item), path)
-    }
-    if (this.ledger.usersOf(item.digest) === (isLeaving ? 1 : 0)) {
-      this.removeContent(this.layout.content(item.digest), item.size)
-    }
+    if (item.fileName !== undefined && !sharesNameFolder(item, current)) this.files.removeName(item)
+    if (this.ledger.usersOf(item.digest) === (isLeaving ? 1 : 0)) this.files.removeContent(item)
   }
-
-  private removeContent(path: string, size: number): void {
-    if (size <= PIECE || !statsOf(path)?.isFile() || !this.discard(path)) removeFile(path)
-  }
-}
-
-function linkOrCopy(from: string, to: string): void {
-  try {
-    linkSync(from, to)
-  } catch (error) {
-    if (isMissing(error)) throw error
-    copyFileSync(from, to)
-  }
-}
-
-/** Leaves the folder if another program has put files of its own beside the entry's. */
-function removeName(folder: string, path: string): void {
-  if (!statsOf(folder)?.isDirectory()) return
-  removeFile(path)
-  removeIfEmpty(folder)
 }

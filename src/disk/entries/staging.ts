@@ -1,5 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs'
-import { type FileHandle, open } from 'node:fs/promises'
+import type { FileHandle } from 'node:fs/promises'
 import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import { isUint8Array } from 'node:util/types'
@@ -7,9 +6,11 @@ import { wrongType } from '../../common/errors.js'
 import { isObject } from '../../common/values.js'
 import { digestOf, newHash } from '../digest.js'
 import { tooLarge } from '../errors.js'
-import { creating, PIECE, removeFile, SMALL_FILE } from '../files.js'
-import type { Layout } from '../layout.js'
+import { creating, makeFolder, PIECE, SMALL_FILE } from '../files.js'
+import { fs } from '../system/file-system.js'
+import { StreamedFile, withFile, writeAll } from '../system/open-files.js'
 import type { Content } from './content.js'
+import type { Shelf } from './shelf.js'
 
 /** Bytes, text (stored as UTF-8), or a stream of either: a Node stream, a web stream or any async iterable. */
 export type DiskValue = Uint8Array | string | AsyncIterable<Uint8Array | string>
@@ -44,9 +45,8 @@ export function abandoning<T>(value: unknown, check: () => T): T {
 
 /** Writes a value to a temporary file, hashing it on the way. A failure leaves no file. */
 export async function stage(
-  layout: Layout,
+  { layout, leftovers, limits: { maxSize } }: Shelf,
   value: DiskValue,
-  maxSize: number,
   signal: AbortSignal | undefined,
 ): Promise<Content> {
   if (!isDiskValue(value)) throw wrongType('the value', value, 'a Uint8Array, a string or a stream')
@@ -57,29 +57,35 @@ export async function stage(
   const path = layout.newTemporary()
   try {
     if (isUint8Array(source) && source.length <= SMALL_FILE) {
-      creating(path, () => writeFileSync(path, source))
+      creating(path, () => fs.writeFileSync(path, source))
       return { path, size: source.length, digest: digestOf(source) }
+    }
+    makeFolder(layout.temporaries)
+    if (isUint8Array(source)) {
+      const write = (file: FileHandle) => copy([source], (bytes) => writeAll(file, bytes, 0), maxSize)
+      return { path, ...(await withFile(path, 'wx', write)) }
     }
     // A stream that fails while the file opens has no listener yet. Reading it gives the error later.
     if (source instanceof Readable) source.on('error', () => {})
-    mkdirSync(layout.temporaries, { recursive: true })
-    const file = await open(path, 'wx')
+    const file = new StreamedFile(path, 'wx')
     try {
-      const chunks = isUint8Array(source) ? [source] : untilAborted(source, signal)
-      return { path, ...(await copy(chunks, file, maxSize)) }
+      const write = (bytes: Uint8Array, at: number) => file.use((handle) => writeAll(handle, bytes, at))
+      // This makes the file, which a stream without chunks needs too.
+      await write(new Uint8Array(), 0)
+      return { path, ...(await copy(untilAborted(source, signal), write, maxSize)) }
     } finally {
       await file.close()
     }
   } catch (error) {
     abandon(source)
-    removeFile(path)
+    leftovers.removeTemporary(path)
     throw error
   }
 }
 
 async function copy(
   chunks: Iterable<unknown> | AsyncIterable<unknown>,
-  file: FileHandle,
+  write: (bytes: Uint8Array, at: number) => Promise<void>,
   maxSize: number,
 ): Promise<Omit<Content, 'path'>> {
   const hash = newHash()
@@ -94,15 +100,9 @@ async function copy(
     const bytes = bytesOf('each chunk of the stream', chunk)
     size += bytes.length
     if (size > maxSize) throw tooLarge('The streamed value', 'maxSize', maxSize)
-    await Promise.all([writeAll(file, bytes), hashInPieces(bytes)])
+    await Promise.all([write(bytes, size - bytes.length), hashInPieces(bytes)])
   }
   return { size, digest: hash.digest('hex') }
-}
-
-async function writeAll(file: FileHandle, bytes: Uint8Array): Promise<void> {
-  for (let at = 0; at < bytes.length; ) {
-    at += (await file.write(bytes, at, Math.min(bytes.length - at, 64 * PIECE))).bytesWritten
-  }
 }
 
 /** Ends at an abort even while the source is silent. */

@@ -1,7 +1,6 @@
 import { checkOptions, wrongType } from '../../common/errors.js'
 import type { Store, StoreClaim, StoreLease, StoreWriteOptions } from '../../tiers/store.js'
 import { idOf } from '../digest.js'
-import { removeFile } from '../files.js'
 import { checkDescription, type DiskInsertOptions } from '../options.js'
 import { labelsOf } from '../record.js'
 import { checkDisk, type DiskCache } from './disk-cache.js'
@@ -18,7 +17,7 @@ const LONGEST_PREFIX = 256
 /** Longer keys are stored under their hash. */
 const LONGEST_PLAIN_KEY = 1024
 
-/** Makes a `DiskCache` a tier of a `TieredCache`, with tags, and one load a key across its processes. */
+/** Makes a `DiskCache` a tier of a `TieredCache`, with tags, and one load per key across its processes. */
 export function diskStore(disk: DiskCache, options: DiskStoreOptions = {}): Store {
   checkOptions('options', options, ['prefix'])
   const { prefix = '' } = options
@@ -108,7 +107,7 @@ class DiskStore implements Store {
   ): Promise<boolean> {
     const { shelf } = this.disk
     const description = checkDescription(this.optionsOf(options))
-    const content = await stage(shelf.layout, bytes, shelf.limits.maxSize, undefined)
+    const content = await stage(shelf, bytes, undefined)
     let isStored = false
     try {
       const staged = await shelf.prepare(content)
@@ -119,7 +118,7 @@ class DiskStore implements Store {
       })
       return isStored
     } finally {
-      if (!isStored) removeFile(content.path)
+      if (!isStored) shelf.leftovers.removeTemporary(content.path)
     }
   }
 

@@ -1,17 +1,14 @@
 import type { Dirent } from 'node:fs'
-import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { DIGEST, ID } from '../digest.js'
-import { cutLinks, listFolder, removeFile, removeIfEmpty, statsOf } from '../files.js'
-import { DIGEST_IN_NAME, type Layout, LOAD_LOCK_NAME, NAME_FOLDER, SHARD, TEMPORARY_NAME } from '../layout.js'
+import { cutLinks, listFolder, removeIfEmpty, statsOf } from '../files.js'
+import { DIGEST_IN_NAME, LOAD_LOCK_NAME, NAME_FOLDER, NAME_MARK, RECORD_MARK, SHARD } from '../layout.js'
+import type { Leftovers } from '../leftovers.js'
 import { FileLock } from '../locks.js'
 import { readRecord } from '../record.js'
 import { isIntact } from './content.js'
 import type { Item } from './ledger.js'
 import type { Shelf } from './shelf.js'
-
-/** A temporary file that nobody has written to for this long has lost its writer. */
-const ABANDONED_AFTER = 3_600_000
 
 /** An entry that `prune` or `verify` removed. */
 export interface SweptEntry {
@@ -59,9 +56,11 @@ export class Sweep {
     const verdicts = new Map<string, boolean>()
     for (const item of await shelf.locked(() => shelf.ledger.items())) {
       const path = (await shelf.locked(() => shelf.inspect(item)))?.path
-      const isGood = path !== undefined && (verdicts.get(path) ?? (await isIntact({ ...item, path })))
+      const read = (path: string) => shelf.leftovers.attemptAsync(() => isIntact({ ...item, path }))
+      const isGood = path !== undefined && (verdicts.get(path) ?? (await read(path)))
       if (isGood) verdicts.set(path, true)
-      else await shelf.locked(() => this.drop(item, 'damaged'))
+      // A file that could not be read is not known to be damaged.
+      else if (isGood === false) await shelf.locked(() => this.drop(item, 'damaged'))
     }
     return this.report
   }
@@ -69,13 +68,25 @@ export class Sweep {
   /** Brings the index and the files into agreement. */
   private async reconcile(): Promise<void> {
     const { shelf } = this
-    const { layout } = shelf
-    cutLinks(layout.index, layout.records, layout.contents, layout.names, layout.locks, layout.temporaries)
-    const records = await listShards(layout.records, ID, (file) => file.isFile())
-    const contents = await listShards(layout.contents, DIGEST, (file) => file.isFile())
-    const names = await listShards(layout.names, NAME_FOLDER, (file) => file.isDirectory())
+    const { layout, leftovers } = shelf
+    cutLinks(
+      layout.index,
+      layout.records,
+      layout.contents,
+      layout.names,
+      layout.locks,
+      layout.temporaries,
+      layout.leftovers,
+    )
+    const voided = await this.removeMarkedRecords()
+    const records = await listShards(leftovers, layout.records, ID, (file) => file.isFile())
+    const contents = await listShards(leftovers, layout.contents, DIGEST, (file) => file.isFile())
+    const names = await listShards(leftovers, layout.names, NAME_FOLDER, (file) => file.isDirectory())
     const suspects = await shelf.locked(() => {
-      const isUnknown = (id: string) => !shelf.ledger.get(id) && statsOf(layout.record(id)) !== undefined
+      const isUnknown = (id: string) =>
+        !shelf.ledger.get(id) &&
+        !voided.has(id) &&
+        leftovers.attempt(() => statsOf(layout.record(id))) !== undefined
       if ([...records].some(isUnknown)) shelf.journal.rebuild()
       const isComplete = ({ id, digest, fileName }: Item) =>
         records.has(id) && contents.has(digest) && fileName === undefined
@@ -84,35 +95,62 @@ export class Sweep {
     await shelf.inBatches(suspects, (item) => {
       if (shelf.inspect(item) === undefined) this.drop(item, 'damaged')
     })
+    await this.removeMarkedNames()
     await this.removeUnusedNames([...names], [...contents])
     await this.removeUnusedContent([...contents])
     await this.removeDeadLocks()
-    const { strayFiles, freedBytes } = await removeOldTemporaries(layout)
+    const { strayFiles, freedBytes } = await leftovers.removeOldTemporaries()
     this.report.strayFiles += strayFiles
     this.report.freedBytes += freedBytes
+  }
+
+  /** Gives the ids of those that still cannot be deleted. */
+  private async removeMarkedRecords(): Promise<Set<string>> {
+    const { shelf } = this
+    const { layout, leftovers } = shelf
+    const remaining = new Set<string>()
+    await shelf.inBatches(await leftovers.marks(RECORD_MARK), ([mark, id]) => {
+      const isWrittenAgain = shelf.ledger.get(id) !== undefined
+      if (isWrittenAgain || leftovers.remove(layout.record(id))) leftovers.unmark(mark)
+      else remaining.add(id)
+    })
+    return remaining
+  }
+
+  private async removeMarkedNames(): Promise<void> {
+    const { shelf } = this
+    await shelf.inBatches(await shelf.leftovers.marks(NAME_MARK), ([mark, id, digest, fileName]) => {
+      // In a folder that is in use, the marked name may be the entry's own in another case.
+      if (!this.isUnusedName(`${id}-${digest}`)) return
+      if (shelf.files.removeName({ id, digest, fileName })) shelf.leftovers.unmark(mark)
+    })
+  }
+
+  private isUnusedName(name: string): boolean {
+    const [id, start] = name.split('-')
+    const item = this.shelf.ledger.get(id)
+    return item?.fileName === undefined || !item.digest.startsWith(start)
   }
 
   /** Other programs may have put files beside an entry's, so only links to content and copies of it go. */
   private async removeUnusedNames(names: string[], digests: string[]): Promise<void> {
     const { shelf } = this
-    const isUnused = (name: string): boolean => {
-      const [id, start] = name.split('-')
-      const item = shelf.ledger.get(id)
-      return item?.fileName === undefined || !item.digest.startsWith(start)
-    }
-    const unused = names.filter(isUnused)
+    const { leftovers } = shelf
+    const unused = names.filter((name) => this.isUnusedName(name))
     if (unused.length === 0) return
     const byStart = new Map(digests.map((digest) => [digest.slice(0, DIGEST_IN_NAME), digest]))
     for (const name of unused) {
       const [id, start] = name.split('-')
       const folder = shelf.layout.nameFolder({ id, digest: start })
       const digest = byStart.get(start)
-      const own = digest === undefined ? [] : await copiesIn(folder, shelf.layout.content(digest), digest)
+      const own =
+        digest && (await leftovers.attemptAsync(() => copiesIn(folder, shelf.layout.content(digest), digest)))
       await shelf.locked(() => {
-        if (!isUnused(name)) return
-        for (const path of own) removeFile(path)
-        removeIfEmpty(folder)
-        this.report.strayFiles += own.length
+        if (!this.isUnusedName(name)) return
+        for (const fileName of own || []) {
+          if (shelf.files.removeName({ id, digest: start, fileName })) this.report.strayFiles++
+        }
+        leftovers.remove(folder, removeIfEmpty)
       })
     }
   }
@@ -122,9 +160,8 @@ export class Sweep {
     const isUnused = (digest: string) => shelf.ledger.usersOf(digest) === 0
     await shelf.inBatches(digests.filter(isUnused), (digest) => {
       const path = shelf.layout.content(digest)
-      const stats = isUnused(digest) ? statsOf(path) : undefined
-      if (stats === undefined) return
-      removeFile(path)
+      const stats = isUnused(digest) ? shelf.leftovers.attempt(() => statsOf(path)) : undefined
+      if (stats === undefined || !shelf.leftovers.remove(path)) return
       this.report.strayFiles++
       this.report.freedBytes += stats.size
     })
@@ -132,19 +169,21 @@ export class Sweep {
 
   private async removeDeadLocks(): Promise<void> {
     const { shelf } = this
-    const files = (await listFolder(shelf.layout.locks)).filter((file) => LOAD_LOCK_NAME.test(file.name))
+    const files = (await shelf.leftovers.list(shelf.layout.locks)).filter((file) =>
+      LOAD_LOCK_NAME.test(file.name),
+    )
     await shelf.inBatches(files, ({ name }) => {
       const path = shelf.layout.lock(name)
-      if (!FileLock.isHeld(path)) removeFile(path)
+      if (!FileLock.isHeld(path)) shelf.leftovers.remove(path)
     })
   }
 
   private drop(item: Item, cause: SweptEntry['cause']): void {
     const { shelf } = this
     if (!shelf.isCurrent(item)) return
-    const key = readRecord(shelf.layout.record(item.id))?.data.key
+    const key = shelf.leftovers.attempt(() => readRecord(shelf.layout.record(item.id)))?.data.key
     const sizeBefore = shelf.ledger.totalSize
-    shelf.drop(item)
+    shelf.evict(item)
     this.report.removed.push({ key, size: item.size, cause })
     this.report.freedBytes += sizeBefore - shelf.ledger.totalSize
   }
@@ -157,13 +196,14 @@ async function copiesIn(folder: string, content: string, digest: string): Promis
     const path = join(folder, name)
     const stats = statsOf(path)
     if (!stats?.isFile() || stats.size !== original?.size) continue
-    if (stats.ino === original.ino || (await isIntact({ path, size: stats.size, digest }))) copies.push(path)
+    if (stats.ino === original.ino || (await isIntact({ path, size: stats.size, digest }))) copies.push(name)
   }
   return copies
 }
 
 /** Gives the cache's own names in a sharded folder. A link in the place of one leads elsewhere, and is cut. */
 async function listShards(
+  leftovers: Leftovers,
   folder: string,
   pattern: RegExp,
   isRightKind: (file: Dirent) => boolean,
@@ -171,26 +211,13 @@ async function listShards(
   const names = new Set<string>()
   const listShard = async (shard: Dirent): Promise<void> => {
     const path = join(folder, shard.name)
-    if (shard.isSymbolicLink()) return removeFile(path)
-    for (const file of await listFolder(path)) {
+    if (shard.isSymbolicLink()) return void leftovers.remove(path)
+    for (const file of await leftovers.list(path)) {
       if (!pattern.test(file.name) || !file.name.startsWith(shard.name)) continue
-      if (file.isSymbolicLink()) removeFile(join(path, file.name))
+      if (file.isSymbolicLink()) leftovers.remove(join(path, file.name))
       else if (isRightKind(file)) names.add(file.name)
     }
   }
   await Promise.all((await listFolder(folder)).filter((shard) => SHARD.test(shard.name)).map(listShard))
   return names
-}
-
-export async function removeOldTemporaries(layout: Layout): Promise<Omit<SweepReport, 'removed'>> {
-  const report = { strayFiles: 0, freedBytes: 0 }
-  for (const { name } of await listFolder(layout.temporaries)) {
-    const path = join(layout.temporaries, name)
-    const stats = TEMPORARY_NAME.test(name) ? statsOf(path) : undefined
-    if (stats === undefined || Date.now() - stats.mtimeMs < ABANDONED_AFTER) continue
-    await rm(path, { recursive: true, force: true })
-    report.strayFiles++
-    if (stats.isFile()) report.freedBytes += stats.size
-  }
-  return report
 }

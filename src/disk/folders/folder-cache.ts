@@ -1,20 +1,25 @@
-import { access, constants, mkdir } from 'node:fs/promises'
-import { setImmediate } from 'node:timers'
 import { createReporter } from '../../cache/report.js'
 import { checkFunction, checkOptions, describe, wrongType } from '../../common/errors.js'
-import { isObject } from '../../common/values.js'
+import { INSPECT, summarize } from '../../common/summary.js'
 import type { ErrorReporter } from '../../engine/index.js'
 import type { LoadContext } from '../../loading/attempt.js'
 import { GET_WITH, waitsForItself } from '../../loading/load.js'
 import { Loads, NO_TARGET } from '../../loading/loads.js'
 import { idOf } from '../digest.js'
 import type { SweepReport } from '../entries/sweep.js'
-import { DiskError, hasCode } from '../errors.js'
-import { cutLinks } from '../files.js'
-import { Layout } from '../layout.js'
-import { resolveLocation } from '../location.js'
-import { CACHE_OPTIONS, checkFlag, checkLimits, checkSignal, checkText, type Limits } from '../options.js'
+import { DiskError } from '../errors.js'
+import { HitCount } from '../hit-count.js'
+import {
+  CACHE_OPTIONS,
+  checkLimits,
+  checkSignal,
+  checkText,
+  type Limits,
+  refuseExtra,
+  refuseSelection,
+} from '../options.js'
 import { type FolderRecord, type Hold, Layer } from './folder-layer.js'
+import { sweepLayer } from './folder-sweep.js'
 import type {
   CachedFolder,
   FolderCacheOptions,
@@ -25,12 +30,19 @@ import type {
   FolderOptions,
   FolderValidation,
 } from './folder-types.js'
+import { checkLayer, isWritable } from './layer-location.js'
 
 interface Request {
   readonly id: string
   readonly name: Pick<FolderRecord, 'key' | 'origin'>
   readonly validation: FolderValidation
   readonly signal: AbortSignal | undefined
+}
+
+/** The calls that wait for one fill. The fill's own hold on its folder ends when the last of them has taken theirs. */
+interface Waiters {
+  count: number
+  readonly holds: Hold[]
 }
 
 const OPEN_OPTIONS = [...CACHE_OPTIONS, 'validation']
@@ -45,15 +57,21 @@ export class FolderCache {
   readonly #validation: FolderValidation
   readonly #loads: Loads<string, Hold>
   readonly #report: ErrorReporter<string>
+  readonly #waiters = new Map<string, Waiters>()
+  readonly #hits = new HitCount()
   #callingId: string | undefined
 
-  private constructor(layers: Layer[], limits: Limits, options: FolderCacheOptions) {
-    const { validation = 'quick', onError } = options
+  private constructor(
+    layers: Layer[],
+    limits: Limits,
+    validation: FolderValidation,
+    report: ErrorReporter<string>,
+  ) {
     this.layers = layers.map(({ folder, writable }) => ({ folder, readOnly: !writable }))
     this.#layers = layers
     this.#written = layers.find((layer) => layer.writable)
-    this.#validation = checkValidation(validation)
-    this.#report = createReporter(layers[0].folder, onError)
+    this.#validation = validation
+    this.#report = report
     this.#loads = new Loads(NO_TARGET, limits.loadTimeout, this.#report)
   }
 
@@ -74,36 +92,55 @@ export class FolderCache {
   ): Promise<FolderCache> {
     checkOptions('options', options, OPEN_OPTIONS)
     const limits = checkLimits(options)
-    const given = [layers].flat()
+    const given = [layers].flat().map(checkLayer)
     if (given.length === 0) throw wrongType('the layers', layers, 'at least one folder')
-    return new FolderCache(await Promise.all(given.map((layer) => openLayer(layer, limits))), limits, options)
+    const { validation = 'quick', onError } = options
+    checkValidation(validation)
+    const report = createReporter(given[0].folder, onError)
+    const open = async ({ folder, readOnly }: FolderLayerInfo): Promise<Layer> =>
+      new Layer(folder, !readOnly && (await isWritable(folder)), limits, report)
+    return new FolderCache(await Promise.all(given.map(open)), limits, validation, report)
   }
 
-  /** Gives the key's folder from the first layer that has a valid one, or `undefined`. Release it after use. */
+  /** Returns the key's folder from the first layer that has a valid one, or `undefined`. Release it after use. */
   async get(key: string, options: FolderOptions = {}): Promise<CachedFolder | undefined> {
-    const hold = await this.#find(this.#check(key, options))
+    const hold = this.#hits.count(await this.#find(this.#check(key, options)))
     return hold && handOut(hold)
   }
 
-  /** Gives the key's folder, which `fill` makes if no layer has a valid one. Release it after use. */
+  /** Returns the key's folder, and calls `fill` to make it if no layer has a valid one. Release it after use. */
   async getOrFetch(key: string, fill: FolderFiller, options: FolderOptions = {}): Promise<CachedFolder> {
     const request = this.#check(key, options)
     checkFunction('fill', fill)
     const { id, signal } = request
     if (id === this.#callingId) throw waitsForItself(key)
-    const found = await this.#find(request)
+    const found = this.#hits.count(await this.#find(request))
     if (found !== undefined) return handOut(found)
     signal?.throwIfAborted()
+    const waiters = this.#waiters.get(id) ?? { count: 0, holds: [] }
+    this.#waiters.set(id, waiters)
+    // No timer may be involved: a pool's thread that has finished its task runs none.
+    const letGoIfLast = (): void => {
+      if (waiters.count > 0) return
+      if (this.#waiters.get(id) === waiters) this.#waiters.delete(id)
+      for (const hold of waiters.holds.splice(0)) hold.layer.release(hold)
+    }
     const load = async (_key: string, context: LoadContext): Promise<Hold> => {
       const hold = await this.#waitOrFill(request, fill, context.signal)
-      // By then each caller that still waits holds the folder itself.
-      setImmediate(() => hold.layer.release(hold))
+      waiters.holds.push(hold)
+      letGoIfLast()
       return hold
     }
-    const loadOptions = { signal, timeToLive: undefined, tags: undefined }
-    const hold = (await this.#loads.load(id, key, load, GET_WITH, loadOptions)) as Hold
-    hold.users++
-    return handOut(hold)
+    waiters.count++
+    try {
+      const loadOptions = { signal, timeToLive: undefined, tags: undefined }
+      const hold = (await this.#loads.load(id, key, load, GET_WITH, loadOptions)) as Hold
+      hold.users++
+      return handOut(hold)
+    } finally {
+      waiters.count--
+      letGoIfLast()
+    }
   }
 
   /** Removes a key from every writable layer, after any fill that is running. Users keep their folder until they release it. */
@@ -111,7 +148,7 @@ export class FolderCache {
     await this.remove(key, options)
   }
 
-  /** As `invalidate`, and tells whether there was a live folder. */
+  /** Like `invalidate`, but returns whether there was a folder. */
   async remove(key: string, options: Pick<FolderOptions, 'origin'> = {}): Promise<boolean> {
     checkOptions('options', options, ['origin'])
     const { id } = this.#check(key, options)
@@ -120,17 +157,25 @@ export class FolderCache {
     return wasThere
   }
 
-  /** As `invalidate` for every key, and tells how many folders that were. */
-  async invalidateAll(): Promise<number> {
+  /** Removes every key from every writable layer, and returns how many folders there were. */
+  invalidateAll(): Promise<number>
+  async invalidateAll(...extras: unknown[]): Promise<number> {
+    refuseSelection(extras, 'to remove one folder, call invalidate(key, { origin })')
     let count = 0
+    const failures: unknown[] = []
     for (const layer of this.#layers.filter(({ writable }) => writable)) {
-      for (const id of await layer.idsWithFills()) if (await layer.remove(id)) count++
+      for (const id of await layer.idsWithFills()) {
+        if (await layer.remove(id).catch((error) => void failures.push(error))) count++
+      }
     }
+    if (failures.length > 0) throw failures[0]
     return count
   }
 
   /** Describes the live folders of all layers, without validating or holding them. */
-  async list(): Promise<FolderInfo[]> {
+  list(): Promise<FolderInfo[]>
+  async list(extra?: unknown): Promise<FolderInfo[]> {
+    refuseExtra('list()', extra, 'filter its result')
     const infos: FolderInfo[] = []
     for (const layer of this.#layers) {
       for (const { id, record } of await layer.list()) {
@@ -141,17 +186,33 @@ export class FolderCache {
   }
 
   /** Removes the written layer's folders that have expired or are over `maxSize`, unless they are in use. */
-  prune(): Promise<SweepReport> {
+  prune(): Promise<SweepReport>
+  async prune(extra?: unknown): Promise<SweepReport> {
+    refuseExtra('prune()', extra, 'give limits to FolderCache.open')
     return this.#sweep('none')
   }
 
-  /** As `prune`, and also reads every folder of the written layer and removes those that were altered. */
-  verify(): Promise<SweepReport> {
+  /** Like `prune`, but also reads every folder of the written layer and removes those that were altered. */
+  verify(): Promise<SweepReport>
+  async verify(extra?: unknown): Promise<SweepReport> {
+    refuseExtra('verify()', extra, `for one folder, call get(key, { validation: 'content' })`)
     return this.#sweep('content')
   }
 
+  /** The count is of the written layer, as of its last prune. @internal */
+  [INSPECT](): string {
+    const { folder, limits, countAtPrune } = this.#written ?? this.#layers[0]
+    return summarize('FolderCache', {
+      name: folder,
+      maxSize: limits.maxSize,
+      entryCount: countAtPrune,
+      hitRatio: this.#hits.ratio,
+    })
+  }
+
   async #sweep(validation: FolderValidation): Promise<SweepReport> {
-    return (await this.#written?.sweep(validation)) ?? { removed: [], strayFiles: 0, freedBytes: 0 }
+    if (this.#written === undefined) return { removed: [], strayFiles: 0, freedBytes: 0 }
+    return sweepLayer(this.#written, validation)
   }
 
   #check(key: string, options: FolderOptions): Request {
@@ -198,7 +259,7 @@ export class FolderCache {
     }
     const lock = await layer.lockKey(id, signal)
     // A filler that ignores its signal must not keep other processes waiting.
-    const unlock = (): void => lock.discard()
+    const unlock = (): void => lock.discard(layer.leftovers)
     signal.addEventListener('abort', unlock)
     let hold: Hold
     try {
@@ -212,6 +273,7 @@ export class FolderCache {
     }
     // The key can be removed from here on, so later callers must not share this result.
     this.#loads.flights.detach(id)
+    this.#waiters.delete(id)
     await this.prune().catch((error) => this.#report(error, 'maintenance'))
     return hold
   }
@@ -221,29 +283,6 @@ function checkValidation(validation: FolderValidation): FolderValidation {
   if (!VALIDATIONS.includes(validation))
     throw wrongType('validation', validation, `one of ${VALIDATIONS.join(', ')}`)
   return validation
-}
-
-async function openLayer(given: FolderLayer, limits: Limits): Promise<Layer> {
-  const layer = isObject(given) && 'folder' in given ? given : { folder: given }
-  checkOptions('a layer', layer, ['folder', 'readOnly'])
-  const folder = resolveLocation(layer.folder)
-  return new Layer(
-    folder,
-    !checkFlag('readOnly', layer.readOnly) && (await isWritable(new Layout(folder))),
-    limits,
-  )
-}
-
-async function isWritable(layout: Layout): Promise<boolean> {
-  try {
-    cutLinks(layout.folders, layout.locks, layout.temporaries)
-    await mkdir(layout.folders, { recursive: true })
-    await access(layout.folders, constants.W_OK)
-    return true
-  } catch (error) {
-    if (hasCode(error, 'EACCES', 'EPERM', 'EROFS', 'ENOENT')) return false
-    throw error
-  }
 }
 
 function infoOf(layer: Layer, path: string, { key, origin, size, createdAt }: FolderRecord): FolderInfo {

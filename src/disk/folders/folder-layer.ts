@@ -2,16 +2,17 @@
 // written when it is complete, so no reader sees half of one, and one in use can outlive its successor.
 // A key's "fill" lock guards its record. A folder's "use" lock is shared by its filler and its users.
 
-import { mkdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import type { ErrorReporter } from '../../engine/index.js'
 import { ID, randomId } from '../digest.js'
-import { removeOldTemporaries, type SweepReport, type SweptEntry } from '../entries/sweep.js'
-import { isMissing, tooLarge } from '../errors.js'
-import { creating, listFolder, removeFile, statsOf } from '../files.js'
-import { FOLDER_LOCK_NAME, Layout } from '../layout.js'
+import { isMissing, isRefusal, tooLarge } from '../errors.js'
+import { creating, listFolder, makeFolder, move, statsOf } from '../files.js'
+import { folderMark, Layout } from '../layout.js'
+import { Leftovers } from '../leftovers.js'
 import { FileLock } from '../locks.js'
 import type { Limits } from '../options.js'
 import { readStamped, stampedText, stampOf } from '../record.js'
+import { fs } from '../system/file-system.js'
 import type { FolderValidation } from './folder-types.js'
 import { removeTree, type Survey, survey } from './tree.js'
 
@@ -31,40 +32,53 @@ export interface Hold {
   users: number
 }
 
-interface Listed {
+export interface Listed {
   readonly id: string
   readonly record: FolderRecord
   readonly usedAt: number
 }
 
-const RECORD_NAME = /^([0-9a-f]{32})\.record$/
+export const RECORD_NAME = /^([0-9a-f]{32})\.record$/
 const FILL_LOCK_NAME = /^([0-9a-f]{32})\.fill$/
-const TREE_NAME = /^([0-9a-f]{32})-([0-9a-f]{32})$/
 
 /** The folders in one place. */
 export class Layer {
-  private readonly layout: Layout
+  countAtPrune: number | undefined
+  readonly layout: Layout
+  readonly leftovers: Leftovers
   /** By token, so that a folder costs one open file however often it is asked for. */
   private readonly holds = new Map<string, Hold>()
 
   constructor(
     readonly folder: string,
     readonly writable: boolean,
-    private readonly limits: Limits,
+    readonly limits: Limits,
+    report: ErrorReporter<string>,
   ) {
     this.layout = new Layout(folder)
+    this.leftovers = new Leftovers(this.layout, report)
   }
 
   /** Gives the key's folder, held, if it is there, alive and valid. */
   async find(id: string, validation: FolderValidation): Promise<Hold | undefined> {
-    const record = this.read(id)
+    try {
+      return await this.holdIfValid(id, validation)
+    } catch (error) {
+      if (!isRefusal(error)) throw error
+      this.leftovers.report(error)
+      return undefined
+    }
+  }
+
+  private async holdIfValid(id: string, validation: FolderValidation): Promise<Hold | undefined> {
+    const record = this.readEvenRemoved(id)
     const hold = record === undefined || this.isExpired(record) ? undefined : this.hold(id, record)
     if (hold === undefined) return undefined
     let isGood = false
     try {
       // It may have been pruned just before it was held.
       isGood =
-        this.read(id)?.token === hold.record.token && (await isValid(hold.path, hold.record, validation))
+        this.read(id)?.token === hold.record.token && (await this.isValid(hold.path, hold.record, validation))
       if (isGood) this.touch(id)
       return isGood ? hold : undefined
     } finally {
@@ -93,7 +107,7 @@ export class Layer {
     const path = this.tree(id, token)
     const lock = await FileLock.take(this.useLock(token), signal, true)
     try {
-      mkdirSync(path, { recursive: true })
+      makeFolder(path)
       await fill(path)
       const surveyed = await survey(path, true)
       const { maxSize, now } = this.limits
@@ -105,7 +119,8 @@ export class Layer {
       this.holds.set(token, hold)
       return hold
     } catch (error) {
-      await removeTree(path).finally(() => lock.discard())
+      await this.leftovers.removeSlowly(path, removeTree)
+      lock.discard(this.leftovers)
       throw error
     }
   }
@@ -113,11 +128,12 @@ export class Layer {
   /** Forgets a key. Its folder goes as soon as a prune finds it unused. */
   async remove(id: string): Promise<boolean> {
     const lock = await this.lockKey(id, undefined)
-    const record = this.read(id)
+    let record: FolderRecord | undefined
     try {
-      removeFile(this.recordPath(id))
+      record = this.read(id)
+      this.removeRecord(id, record?.token)
     } finally {
-      lock.discard()
+      lock.discard(this.leftovers)
     }
     if (record !== undefined) await this.removeStrayTree(id, record.token)
     return record !== undefined && !this.isExpired(record)
@@ -127,9 +143,11 @@ export class Layer {
   async list(): Promise<Listed[]> {
     const listed: Listed[] = []
     for (const id of await this.ids()) {
-      const record = this.read(id)
-      if (record !== undefined)
-        listed.push({ id, record, usedAt: statsOf(this.recordPath(id))?.mtimeMs ?? 0 })
+      this.leftovers.attempt(() => {
+        const record = this.read(id)
+        if (record !== undefined)
+          listed.push({ id, record, usedAt: statsOf(this.recordPath(id))?.mtimeMs ?? 0 })
+      })
     }
     return listed.sort((a, b) => a.usedAt - b.usedAt)
   }
@@ -142,7 +160,7 @@ export class Layer {
     return new Set([...(await this.ids()), ...filling])
   }
 
-  private async ids(): Promise<string[]> {
+  async ids(): Promise<string[]> {
     return (await listFolder(this.layout.folders)).flatMap(({ name }) => RECORD_NAME.exec(name)?.[1] ?? [])
   }
 
@@ -154,36 +172,22 @@ export class Layer {
     return join(this.layout.folders, `${id}-${token}`)
   }
 
-  async sweep(validation: FolderValidation): Promise<SweepReport> {
-    const removed: SweptEntry[] = []
-    let freedBytes = 0
-    const drop = async ({ id, record }: Listed, cause: SweptEntry['cause']): Promise<boolean> => {
-      if (!this.forget(id, record.token, cause === 'damaged')) return false
-      removed.push({ key: record.key, size: record.size, cause })
-      if (await this.removeStrayTree(id, record.token)) freedBytes += record.size
-      return true
+  async isValid(path: string, record: FolderRecord, validation: FolderValidation): Promise<boolean> {
+    try {
+      if (!statsOf(path)?.isDirectory()) return false
+      if (validation === 'none') return true
+      const { shape, content } = await survey(path, validation === 'content')
+      return shape === record.shape && (validation === 'quick' || content === record.content)
+    } catch (error) {
+      if (isMissing(error)) return false
+      throw error
     }
-    const kept: Listed[] = []
-    for (const listed of await this.list()) {
-      const { id, record } = listed
-      const isGood = await isValid(this.tree(id, record.token), record, validation)
-      const cause = !isGood ? 'damaged' : this.isExpired(record) ? 'expired' : undefined
-      if (cause === undefined || !(await drop(listed, cause))) kept.push(listed)
-    }
-    let size = kept.reduce((sum, { record }) => sum + record.size, 0)
-    for (const listed of kept) {
-      if (size > this.limits.maxSize && (await drop(listed, 'size'))) size -= listed.record.size
-    }
-    const temporaries = await removeOldTemporaries(this.layout)
-    const strayFiles = temporaries.strayFiles + (await this.removeStrays())
-    return { removed, strayFiles, freedBytes: freedBytes + temporaries.freedBytes }
   }
 
   private hold(id: string, record: FolderRecord): Hold | undefined {
     let hold = this.holds.get(record.token)
     if (hold === undefined) {
-      const path = this.useLock(record.token)
-      const lock = this.writable ? FileLock.try(path, true) : FileLock.tryReadOnly(path)
+      const lock = this.share(this.useLock(record.token))
       if (lock === undefined) return undefined
       hold = { layer: this, path: this.tree(id, record.token), record, lock, users: 0 }
       this.holds.set(record.token, hold)
@@ -192,8 +196,18 @@ export class Layer {
     return hold
   }
 
+  private share(path: string): FileLock | undefined {
+    try {
+      if (this.writable) return FileLock.try(path, true)
+    } catch (error) {
+      // Another user's lock file can still be locked for reading.
+      if (!isRefusal(error) || statsOf(path) === undefined) throw error
+    }
+    return FileLock.tryReadOnly(path)
+  }
+
   /** Deletes a key's record if it still names this folder, and nobody refills the key or uses the folder. */
-  private forget(id: string, token: string | undefined, evenInUse: boolean): boolean {
+  forget(id: string, token: string | undefined, evenInUse: boolean): boolean {
     const keyLock = FileLock.try(this.fillLock(id))
     if (keyLock === undefined) return false
     let useLock: FileLock | undefined
@@ -203,58 +217,54 @@ export class Layer {
         useLock = FileLock.try(this.useLock(token))
         if (useLock === undefined) return false
       }
-      removeFile(this.recordPath(id))
-      return true
+      return this.removeRecord(id, token)
     } finally {
       useLock?.release()
-      keyLock.discard()
+      keyLock.discard(this.leftovers)
     }
   }
 
   /** Deletes a folder that no record names, unless it is being filled or used. */
-  private async removeStrayTree(id: string, token: string): Promise<boolean> {
+  async removeStrayTree(id: string, token: string): Promise<boolean> {
     const isNamed = (): boolean => this.read(id)?.token === token
-    const lock = isNamed() ? undefined : FileLock.try(this.useLock(token))
+    const lock = this.leftovers.attempt(() => (isNamed() ? undefined : FileLock.try(this.useLock(token))))
     if (lock === undefined) return false
-    try {
-      if (isNamed()) return false
-      await removeTree(this.tree(id, token))
-      lock.discard()
-      return true
-    } finally {
-      lock.release()
-    }
+    const isGone =
+      this.leftovers.attempt(isNamed) === false &&
+      (await this.leftovers.removeSlowly(this.tree(id, token), removeTree))
+    if (isGone) lock.discard(this.leftovers)
+    else lock.release()
+    return isGone
   }
 
-  private async removeStrays(): Promise<number> {
-    let count = 0
-    const locks = await listFolder(this.layout.locks)
-    const tokens = new Set<string>()
-    for (const { name } of await listFolder(this.layout.folders)) {
-      const [, id, token] = TREE_NAME.exec(name) ?? RECORD_NAME.exec(name) ?? []
-      if (id === undefined) continue
-      if (token === undefined)
-        count += Number(this.read(id) === undefined && this.forget(id, undefined, true))
-      else if (await this.removeStrayTree(id, token)) count++
-      else tokens.add(token)
-    }
-    for (const { name } of locks) {
-      if (FOLDER_LOCK_NAME.test(name) && !tokens.has(name.split('.')[0]))
-        FileLock.try(this.layout.lock(name))?.discard()
-    }
-    return count
+  /** A record that could not be deleted has a mark, and counts as gone. */
+  read(id: string): FolderRecord | undefined {
+    const record = this.readEvenRemoved(id)
+    return record && this.leftovers.isMarked(folderMark(record.token)) ? undefined : record
   }
 
-  private read(id: string): FolderRecord | undefined {
+  readEvenRemoved(id: string): FolderRecord | undefined {
     const record = readStamped<FolderRecord>(this.recordPath(id))?.data
     return record !== undefined && ID.test(record.token) && Number.isFinite(record.size) ? record : undefined
+  }
+
+  /** Tells whether anything changed. Without a token, the record is damaged or marked already. */
+  private removeRecord(id: string, token: string | undefined): boolean {
+    if (token === undefined) return this.leftovers.remove(this.recordPath(id))
+    this.leftovers.removeOrMark(this.recordPath(id), folderMark(token))
+    return true
   }
 
   private write(id: string, record: FolderRecord): void {
     const json = JSON.stringify(record)
     const draft = this.layout.newTemporary()
-    creating(draft, () => writeFileSync(draft, stampedText(stampOf(json), json)))
-    renameSync(draft, this.recordPath(id))
+    try {
+      creating(draft, () => fs.writeFileSync(draft, stampedText(stampOf(json), json)))
+      move(draft, this.recordPath(id))
+    } catch (error) {
+      this.leftovers.removeTemporary(draft)
+      throw error
+    }
     this.touch(id)
   }
 
@@ -262,7 +272,7 @@ export class Layer {
     if (!this.writable) return
     const seconds = this.limits.now() / 1000
     try {
-      utimesSync(this.recordPath(id), seconds, seconds)
+      fs.utimesSync(this.recordPath(id), seconds, seconds)
     } catch {
       // Only the record's owner may set its time. The folder is then merely pruned sooner.
     }
@@ -278,17 +288,5 @@ export class Layer {
 
   private useLock(token: string): string {
     return this.layout.lock(`${token}.use`)
-  }
-}
-
-async function isValid(path: string, record: FolderRecord, validation: FolderValidation): Promise<boolean> {
-  if (!statsOf(path)?.isDirectory()) return false
-  if (validation === 'none') return true
-  try {
-    const { shape, content } = await survey(path, validation === 'content')
-    return shape === record.shape && (validation === 'quick' || content === record.content)
-  } catch (error) {
-    if (isMissing(error)) return false
-    throw error
   }
 }

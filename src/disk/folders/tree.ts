@@ -1,12 +1,15 @@
-import { createReadStream } from 'node:fs'
-import { chmod, lstat, readdir, readlink, rm } from 'node:fs/promises'
-import { join } from 'node:path'
+import { isUtf8 } from 'node:buffer'
+import type { Dirent } from 'node:fs'
+import { sep } from 'node:path'
 import { hashOf } from '../checksum.js'
 import { newHash } from '../digest.js'
 import { hasCode } from '../errors.js'
+import type { Path } from '../files.js'
+import { fs } from '../system/file-system.js'
+import { piecesOf } from '../system/open-files.js'
 
-export interface TreeMember {
-  readonly path: string
+interface TreeMember {
+  readonly path: Path
   /** The path from the root, with `/` on every platform. */
   readonly name: string
   readonly kind: 'file' | 'folder' | 'link' | 'other'
@@ -21,22 +24,33 @@ export interface Survey {
   readonly content: string
 }
 
+export function pathWithin(folder: Path, name: Path): Path {
+  if (typeof folder === 'string' && typeof name === 'string') return folder + sep + name
+  const bytes = Buffer.concat([folder, sep, name].map((part) => Buffer.from(part)))
+  return isUtf8(bytes) ? bytes.toString() : bytes
+}
+
 /** Gives everything below a folder in a fixed order, each folder before what it holds. It follows no link. */
-export async function* walk(folder: string, prefix = ''): AsyncGenerator<TreeMember> {
-  const files = await readdir(folder, { withFileTypes: true })
-  for (const file of files.sort((a, b) => (a.name < b.name ? -1 : 1))) {
-    const path = join(folder, file.name)
+async function* walk(folder: Path, prefix = ''): AsyncGenerator<TreeMember> {
+  for (const file of (await filesIn(folder)).sort((a, b) => (`${a.name}` < `${b.name}` ? -1 : 1))) {
+    const path = pathWithin(folder, file.name)
     const name = prefix + file.name
-    const kind = file.isFile()
-      ? 'file'
-      : file.isDirectory()
-        ? 'folder'
-        : file.isSymbolicLink()
-          ? 'link'
-          : 'other'
-    yield { path, name, kind }
-    if (kind === 'folder') yield* walk(path, `${name}/`)
+    yield { path, name, kind: kindOf(file) }
+    if (file.isDirectory()) yield* walk(path, `${name}/`)
   }
+}
+
+/** A name that is not UTF-8, as in old archives, can be opened only by its bytes. */
+async function filesIn(folder: Path): Promise<Dirent<Path>[]> {
+  const files = await fs.promises.readdir(folder, { withFileTypes: true })
+  if (!files.some(({ name }) => name.includes('\ufffd'))) return files
+  return fs.promises.readdir(folder, { withFileTypes: true, encoding: 'buffer' })
+}
+
+function kindOf(file: Dirent<Path>): TreeMember['kind'] {
+  if (file.isFile()) return 'file'
+  if (file.isDirectory()) return 'folder'
+  return file.isSymbolicLink() ? 'link' : 'other'
 }
 
 export async function survey(folder: string, readsContent: boolean): Promise<Survey> {
@@ -44,10 +58,12 @@ export async function survey(folder: string, readsContent: boolean): Promise<Sur
   const content = newHash()
   let size = 0
   for await (const { path, name, kind } of walk(folder)) {
-    const length = kind === 'file' ? (await lstat(path)).size : 0
+    const length = kind === 'file' ? (await fs.promises.lstat(path)).size : 0
     size += length
-    shape.update(`${JSON.stringify([name, kind, kind === 'link' ? await readlink(path) : length])}\n`)
-    if (kind === 'file' && readsContent) content.update(await hashOf(createReadStream(path), 'sha256'))
+    shape.update(
+      `${JSON.stringify([name, kind, kind === 'link' ? await fs.promises.readlink(path) : length])}\n`,
+    )
+    if (kind === 'file' && readsContent) content.update(await hashOf(piecesOf(path), 'sha256'))
   }
   return { size, shape: shape.digest('hex'), content: content.digest('hex') }
 }
@@ -55,11 +71,12 @@ export async function survey(folder: string, readsContent: boolean): Promise<Sur
 /** Deletes a folder, even one whose filler made parts of it read-only. */
 export async function removeTree(folder: string): Promise<void> {
   try {
-    await rm(folder, { recursive: true, force: true })
+    await fs.promises.rm(folder, { recursive: true, force: true })
   } catch (error) {
     if (!hasCode(error, 'EACCES', 'EPERM')) throw error
-    await chmod(folder, 0o700)
-    for await (const { path, kind } of walk(folder)) if (kind === 'folder') await chmod(path, 0o700)
-    await rm(folder, { recursive: true, force: true })
+    await fs.promises.chmod(folder, 0o700)
+    for await (const { path, kind } of walk(folder))
+      if (kind === 'folder') await fs.promises.chmod(path, 0o700)
+    await fs.promises.rm(folder, { recursive: true, force: true })
   }
 }
