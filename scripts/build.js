@@ -12,6 +12,8 @@ import { build } from 'rolldown'
 
 /** Entries that only the `cezve` command uses. Threads look for their file beside the chunk that starts them. */
 const COMMAND_ENTRIES = { 'cli/main': 'src/cli/main.ts', replay: 'src/simulator/replay.ts' }
+/** What `poolLoader` runs on its threads. It has to be CommonJS, and both builds use this one. */
+const POOL_ENTRY = { 'cezve-pool-entry': 'src/threads/pool/entry.ts' }
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'))
@@ -95,7 +97,10 @@ compile()
 await Promise.all([
   bundle({ dir: 'dist', format: 'esm' }, COMMAND_ENTRIES),
   // Jest has no `import()` without a flag.
-  bundle({ dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, esModule: true, strict: true }),
+  bundle(
+    { dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, esModule: true, strict: true },
+    POOL_ENTRY,
+  ),
 ])
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n')
 writeDeclarations()

@@ -4,8 +4,10 @@ import type { Piscina } from 'piscina'
 import { createReporter } from '../../cache/report.js'
 import { checkOptions, wrongNumber, wrongType } from '../../common/errors.js'
 import { loadOptional } from '../../common/optional.js'
+import { watchAbort } from '../../common/waiting/abort-watch.js'
 import { Semaphore } from '../../common/waiting/semaphore.js'
 import type { LoadContext } from '../../loading/attempt.js'
+import { runAbortably } from './abortable.js'
 
 /** What `poolLoader` needs of a pool that is handed in. A `Piscina` has it. */
 export interface WorkerPool {
@@ -41,10 +43,12 @@ const DEFAULT_MAX_QUEUE = 1024
 const IDLE_MILLISECONDS = 10_000
 
 /**
- * Makes a loader that calls a module's export with the key, on a piscina pool. `source` is the module's
- * URL or absolute path, or a pool. When the loader's signal aborts, a load that waits leaves the queue, and
- * one that runs has its thread terminated. Past `maxQueue`, a load rejects with code `CEZVE_QUEUE_FULL`.
+ * Makes a loader that calls a module's export with the key, on a pool of threads (piscina).
  *
+ * When a load's signal aborts, the load rejects at once. If it was running, its thread is terminated.
+ * If `maxQueue` loads are waiting already, a load rejects with the code `CEZVE_QUEUE_FULL`.
+ *
+ * @param source The module's file URL or absolute path, or a `Piscina` of your own.
  * @example
  * const render = poolLoader<string, string>(new URL('./render.js', import.meta.url))
  * const html = await pages.getWith(path, render)
@@ -61,46 +65,58 @@ export function poolLoader<K = string, V = unknown>(
   )
   const { exportName: name, workerData } = options
   if (name !== undefined && typeof name !== 'string') throw wrongType('exportName', name, "an export's name")
-  const filename = given ? undefined : checkModule(source)
+  const defaults = (given as Partial<Piscina> | undefined)?.options
+  const module = given ? defaults?.filename : checkModule(source)
   const maxQueue = checkCount('maxQueue', options.maxQueue ?? DEFAULT_MAX_QUEUE, 0)
   const threads = given ? given.maxThreads : (options.maxThreads ?? Math.max(availableParallelism() - 1, 1))
   const maxThreads = checkCount('maxThreads', threads, 1)
   // Not piscina's queue: when an abort terminates a pool's last thread, nothing starts one for what waits there.
   const semaphore = new Semaphore(maxThreads)
-  const pending = new Set<Promise<unknown>>()
+  const tasks = new Set<Promise<unknown>>()
+  // Fewer than the tasks while an aborted one waits for its module to load.
+  let pending = 0
   let own: Piscina | undefined
   let closing: Promise<void> | undefined
 
   const run = (key: K, signal: AbortSignal | undefined): Promise<unknown> => {
-    if (given !== undefined) return given.run(key, { name, signal })
-    own ??= startPool(maxThreads, workerData)
-    // The module is named for each task, so that a failure to import it rejects the load and kills no thread.
-    return own.run(key, { filename, name, signal })
+    if (typeof module !== 'string') return (given as WorkerPool).run(key, { name, signal })
+    if (given === undefined) own ??= startPool(maxThreads, workerData)
+    return runAbortably(
+      given ?? (own as Piscina),
+      { module, name: name ?? defaults?.name ?? 'default', key },
+      signal,
+    )
   }
 
   const load = async (key: K, context?: LoadContext): Promise<V> => {
     const signal = context?.signal
     signal?.throwIfAborted()
     if (closing !== undefined) throw new Error('This poolLoader is closed')
-    if (semaphore.size >= maxThreads + maxQueue) throw queueIsFull(maxThreads, maxQueue)
+    if (pending >= maxThreads + maxQueue) throw queueIsFull(maxThreads, maxQueue)
     const task = semaphore.run(() => run(key, signal), signal)
-    pending.add(task)
+    const forget = (): boolean => tasks.delete(task)
+    tasks.add(task)
+    task.then(forget, forget)
+    pending++
+    let stopWatching: (() => void) | undefined
     try {
-      return (await task) as V
-    } catch (error) {
-      throw signal?.aborted ? signal.reason : error
+      return (await new Promise<unknown>((resolve, reject) => {
+        stopWatching = signal && watchAbort(signal, () => reject(signal.reason))
+        task.then(resolve, reject)
+      })) as V
     } finally {
-      pending.delete(task)
+      stopWatching?.()
+      pending--
     }
   }
 
   const close = (): Promise<void> => {
-    closing ??= Promise.allSettled(pending).then(() => own?.destroy())
+    closing ??= Promise.allSettled(tasks).then(() => own?.destroy())
     return closing
   }
 
   return Object.defineProperties(load, {
-    pending: { get: () => semaphore.size },
+    pending: { get: () => pending },
     close: { value: close },
     [Symbol.asyncDispose]: { value: close },
   }) as PoolLoader<K, V>
