@@ -29,6 +29,8 @@ export class Journal {
   private pages: Page[] = [openPage()]
   private size = 0
   private recoveries = 0
+  /** The keys that were changed on the new master during a recovery, which has nothing left to do for them. */
+  private readonly overwritten = new Set<string>()
   private timer: NodeJS.Timeout | undefined = undefined
 
   constructor(
@@ -48,6 +50,7 @@ export class Journal {
   /** Runs the steps of a change, and notes it even if they fail: Redis may have made a part of it. */
   async record(change: StoreChange, steps: () => Promise<void>): Promise<void> {
     const master = this.follow()
+    if (this.recoveries > 0 && change.kind === 'key') this.overwritten.add(change.name)
     try {
       await steps()
     } finally {
@@ -104,6 +107,7 @@ export class Journal {
 
   private async recover(pages: Page[]): Promise<void> {
     this.recoveries++
+    this.overwritten.clear()
     const info = await this.replication()
     const isKept = ({ stream, offset }: Page): boolean =>
       stream !== undefined &&
@@ -112,7 +116,8 @@ export class Journal {
     const lost = pages.filter((page) => !isKept(page)).flatMap(({ changes }) => changes)
     const distinct = new Map(lost.map((change) => [`${change.kind} ${change.name}`, change]))
     for (const change of lost.some(({ kind }) => kind === 'all') ? [EVERYTHING] : distinct.values())
-      this.onUndone(change)
+      if (change.kind !== 'key' || !this.overwritten.has(change.name)) this.onUndone(change)
+    this.overwritten.clear()
     this.recoveries--
   }
 

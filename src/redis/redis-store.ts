@@ -1,3 +1,4 @@
+import { INSPECT, summarize } from '../common/summary.js'
 import { Semaphore } from '../common/waiting/semaphore.js'
 import type { Store, StoreChange, StoreClaim, StoreListener, StoreWriteOptions } from '../tiers/store.js'
 import { UnfinishedChange } from '../tiers/unfinished-change.js'
@@ -145,8 +146,8 @@ class RedisStore implements Store {
   }
 
   /** The client, which has the password, stays out of logs. */
-  [Symbol.for('nodejs.util.inspect.custom')](): string {
-    return `RedisStore { prefix: ${JSON.stringify(this.settings.prefix)} }`
+  [INSPECT](): string {
+    return summarize('RedisStore', { prefix: this.settings.prefix })
   }
 
   private writeKey(key: string, steps: () => Promise<void>): Promise<void> {

@@ -7,6 +7,7 @@ import { type Duration, parseDuration, parsePositiveDuration } from '../common/d
 import { checkFunction, checkOptions, wrongNumber, wrongType } from '../common/errors.js'
 import { parseSize, type Size } from '../common/size.js'
 import { type CompressionAlgorithm, type CompressionOptions, checkCompression } from './compression.js'
+import { checkLifetime, type Lifetime } from './lifetime.js'
 import type { TieredErrorContext, TieredSettings } from './settings.js'
 import { checkStore, type Store } from './store.js'
 import type { TieredCache } from './tiered-cache.js'
@@ -63,9 +64,15 @@ export class TieredCacheBuilder<V> {
     return this.#with({ stores: new Map(stores).set(label, store) })
   }
 
-  /** An entry expires in every tier this long after it was written. The default is never. */
-  timeToLive(duration: Duration): this {
-    return this.#with({ timeToLive: parseDuration('timeToLive', duration) })
+  /**
+   * An entry expires in every tier this long after it was written. The default is never.
+   *
+   * @example
+   * builder.timeToLive('10m')
+   * builder.timeToLive((token) => token.expires_in * 1000)
+   */
+  timeToLive(lifetime: Lifetime<V>): this {
+    return this.#with({ timeToLive: checkLifetime(lifetime) })
   }
 
   /** A loading call on an entry older than this returns it at once, and reloads it in the background. */
@@ -131,7 +138,7 @@ export class TieredCacheBuilder<V> {
     const local = { ...coreOf(model).settings, ...this.#shared }
     if (local.keyBy !== undefined)
       throw new TypeError('The local cache of a TieredCache cannot have keyBy: its keys are strings')
-    const { timeToLive } = this.#settings
+    const timeToLive = typeof this.#settings.timeToLive === 'number' ? this.#settings.timeToLive : Infinity
     if (local.refreshAfter !== undefined && local.refreshAfter >= timeToLive && Number.isFinite(timeToLive))
       throw wrongNumber(
         'refreshAfter',

@@ -2,6 +2,7 @@ import { promisify } from 'node:util'
 import zlib from 'node:zlib'
 import { checkOptions, wrongType } from '../common/errors.js'
 import { parseSize, type Size } from '../common/size.js'
+import { Semaphore } from '../common/waiting/semaphore.js'
 
 /** A way to compress values. `'zstd'` needs Node 22.15 or later, in every process that reads them. */
 export type CompressionAlgorithm = 'gzip' | 'brotli' | 'zstd'
@@ -23,6 +24,9 @@ export const UNCOMPRESSED = 0
 const DEFAULT_THRESHOLD = 1024
 /** Brotli's default, 11, is meant for files that are compressed once, and takes many times as long. */
 const BROTLI_QUALITY = 4
+
+/** Each can grow to `maxValueSize` before it is refused, and a bulk read brings a thousand. Node runs four at once. */
+const unpackings = new Semaphore(8)
 
 /** The envelope stores the ids. */
 const ALGORITHMS = [
@@ -52,7 +56,13 @@ export function pack(id: number, bytes: Uint8Array): Promise<Buffer> {
 
 /** Stops, and rejects, as soon as the result passes `mostBytes`. */
 export function unpack(id: number, bytes: Uint8Array, mostBytes: number): Promise<Buffer> {
-  return run(algorithmOf(id).unpack, bytes, { maxOutputLength: mostBytes })
+  const name = algorithmOf(id).unpack
+  return unpackings
+    .run(() => run(name, bytes, { maxOutputLength: mostBytes }))
+    .catch((error) => {
+      if (error?.code !== 'ERR_BUFFER_TOO_LARGE') throw error
+      throw new RangeError(`unpacked, it is larger than ${mostBytes} bytes (maxValueSize)`)
+    })
 }
 
 function algorithmOf(id: number): (typeof ALGORITHMS)[number] {

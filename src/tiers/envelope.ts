@@ -6,9 +6,13 @@ import { type Compression, pack, UNCOMPRESSED, unpack } from './compression.js'
 
 const MAGIC = 0xce
 const VERSION = 1
-/** Offsets in the header, which docs/tiers.md describes. The codec's name, the tags and the payload follow. */
+/** Offsets in the header, which docs/internals/tiers.md describes. The codec's name, the tags and the payload follow. */
 const AT = { version: 1, compression: 2, nameLength: 3, writeTime: 4, timeToLive: 12, tagsLength: 20 }
 const HEADER_BYTES = 24
+/** Parsed, a short item takes many times its bytes, so the count has a limit of its own. */
+const MOST_TAGS = 65_536
+const MOST_TAG_BYTES = 32 * 2 ** 20
+const [QUOTE, BACKSLASH, COMMA] = Buffer.from('"\\,')
 export const NO_TAGS: readonly string[] = Object.freeze([])
 
 /** What travels with a value. */
@@ -41,8 +45,9 @@ export class Envelopes<V> {
     this.name = Buffer.from(codec.name)
   }
 
-  /** The first step of writing, and the one that can refuse a value. */
-  encode(value: V): Uint8Array {
+  /** The first step of writing, and the one that can refuse an entry. */
+  encode(value: V, tags: readonly string[]): Uint8Array {
+    if (tags.length > 0) checkTagLimits(tags.length, Buffer.byteLength(JSON.stringify(tags)))
     const payload = this.codec.encode(value)
     if (!types.isUint8Array(payload)) throw wrongType("codec.encode's result", payload, 'a Uint8Array')
     this.checkSize(payload)
@@ -87,9 +92,8 @@ export class Envelopes<V> {
 
     const writeTime = bytes.readDoubleLE(AT.writeTime)
     const timeToLive = bytes.readDoubleLE(AT.timeToLive)
-    const tags = start === tagsStart ? NO_TAGS : JSON.parse(bytes.toString('utf8', tagsStart, start))
-    if (!Number.isFinite(writeTime) || !(timeToLive >= 0) || (tags !== NO_TAGS && !areTags(tags)))
-      throw new Error('its envelope is damaged')
+    const tags = start === tagsStart ? NO_TAGS : parseTags(bytes.subarray(tagsStart, start))
+    if (!Number.isFinite(writeTime) || !(timeToLive >= 0)) throw new Error('its envelope is damaged')
 
     const compression = bytes[AT.compression]
     const payload = bytes.subarray(start)
@@ -125,6 +129,25 @@ export class Envelopes<V> {
   }
 }
 
-function areTags(tags: unknown): tags is string[] {
-  return Array.isArray(tags) && tags.every((tag) => typeof tag === 'string')
+function checkTagLimits(count: number, size: number): void {
+  if (count > MOST_TAGS) throw wrongNumber("the number of an entry's tags", count, `at most ${MOST_TAGS}`)
+  if (size > MOST_TAG_BYTES)
+    throw wrongNumber("the size of an entry's tags", size, `at most ${MOST_TAG_BYTES} bytes`)
+}
+
+/** Makes sure first that there are only strings and commas in the brackets, so that parsing builds nothing else. */
+function parseTags(json: Buffer): string[] {
+  checkTagLimits(0, json.length)
+  let count = 1
+  let isInString = false
+  for (let at = 1; at < json.length - 1; at++) {
+    const byte = json[at]
+    if (byte === QUOTE) isInString = !isInString
+    else if (isInString) at += byte === BACKSLASH ? 1 : 0
+    else if (byte === COMMA) checkTagLimits(++count, 0)
+    else throw new Error('its envelope is damaged')
+  }
+  const tags: unknown = JSON.parse(json.toString())
+  if (!Array.isArray(tags)) throw new Error('its envelope is damaged')
+  return tags
 }

@@ -1,5 +1,5 @@
 import type { Settings } from '../cache/settings.js'
-import type { EntryPredicate, ErrorReporter, Id } from '../engine/index.js'
+import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
 import { Engine } from '../engine/index.js'
 import { type Flight, Flights } from '../loading/flights.js'
 import { Loads, type LoadTarget } from '../loading/loads.js'
@@ -10,6 +10,9 @@ export interface Fallback<V> extends Flight<string, V> {
   readonly value: V
   readonly isUsable: () => boolean
 }
+
+/** What a local entry has beside its value and its lifetime. */
+type Extras = Pick<WriteOptions, 'tags' | 'cost'>
 
 export type Fallbacks<V> = Flights<string, V, Fallback<V>>
 
@@ -23,10 +26,13 @@ export class LocalTier<V> implements LoadTarget<string, V> {
   readonly fallbacks: Fallbacks<V> = new Flights()
   private readonly flights: Pick<Flights<string, V, never>, 'detach' | 'detachAll' | 'detachTagged'>[]
 
+  readonly name: string | undefined
+
   constructor(
     private readonly settings: Settings<string, V>,
     report: ErrorReporter<string>,
   ) {
+    this.name = settings.name
     this.engine = new Engine(settings, report)
     this.loads = new Loads(this, settings.loadTimeout, report)
     this.reads = new Loads({ put: this.put, matches: this.matches.bind(this) }, undefined, report)
@@ -34,19 +40,21 @@ export class LocalTier<V> implements LoadTarget<string, V> {
   }
 
   /** Stores a value that is `age` old, for `remaining` at most. */
-  keep(key: string, value: V, age: number, remaining: number, tags: readonly string[] | undefined): void {
+  keep(key: string, value: V, age: number, remaining: number, { tags, cost }: Extras): void {
     this.engine.put(key, key, value, {
       timeToLive: undefined,
       tags: tags?.length ? tags : undefined,
       age,
+      cost,
       // Without a deadline, a hit need not read the clock.
       remaining: remaining === Number.POSITIVE_INFINITY ? undefined : remaining,
     })
   }
 
-  insert(key: string, value: V, timeToLive: number, tags: readonly string[] | undefined): void {
-    this.keep(key, value, 0, timeToLive, tags)
+  insert(key: string, value: V, timeToLive: number, extras: Extras): void {
+    this.keep(key, value, 0, timeToLive, extras)
     for (const flights of this.flights) flights.detach(key)
+    this.loads.unwanted.abort()
   }
 
   remove({ kind, name }: Removal): void {
@@ -58,6 +66,12 @@ export class LocalTier<V> implements LoadTarget<string, V> {
     if (kind === 'key') this.engine.remove(name)
     else if (kind === 'tag') this.engine.invalidateTag(name)
     else this.engine.invalidateAll()
+    this.loads.unwanted.abort()
+  }
+
+  close(): void {
+    this.engine.close()
+    this.remove({ kind: 'all' })
   }
 
   // What the loads ask of their target.
@@ -67,6 +81,14 @@ export class LocalTier<V> implements LoadTarget<string, V> {
 
   matches(predicate: EntryPredicate<string, V>, key: string, value: V): boolean {
     return this.engine.matches(predicate, key, value)
+  }
+
+  discard(id: Id, key: string, value: V): void {
+    this.engine.discard(id, key, value)
+  }
+
+  takePrevious(id: Id): V | undefined {
+    return this.engine.takePrevious(id)
   }
 
   dropOld(id: Id): void {

@@ -3,6 +3,7 @@ import type { Settings } from '../cache/settings.js'
 import type { Codec } from '../codecs/codec.js'
 import type { ErrorContext, ErrorReporter } from '../engine/index.js'
 import type { Compression } from './compression.js'
+import type { CheckedLifetime } from './lifetime.js'
 import type { Store } from './store.js'
 
 /** Where a tiered cache's failure that has no caller came from. */
@@ -24,7 +25,7 @@ export interface TieredSettings<V> {
   readonly codec: Codec<V>
   readonly compression: Compression | undefined
   readonly maxValueSize: number
-  readonly timeToLive: number
+  readonly timeToLive: CheckedLifetime<V>
   readonly leaseWait: number
   readonly wallClock: () => number
 }

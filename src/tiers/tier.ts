@@ -1,10 +1,10 @@
-import { describe, wrongType } from '../common/errors.js'
+import { describe, messageOf, wrongType } from '../common/errors.js'
 import { KeyQueues } from '../common/waiting/key-queues.js'
 import { Backlog, type Removal } from './backlog.js'
 import { RetryTimer } from './retry-timer.js'
 import type { TierReporter } from './settings.js'
 import type { Store, StoreClaim, StoreWriteOptions } from './store.js'
-import { asUnfinished, reasonOf } from './unfinished-change.js'
+import { asUnfinished } from './unfinished-change.js'
 
 const MOST_PENDING_WRITES = 100_000
 const RETRIES_AT_ONCE = 250
@@ -232,7 +232,7 @@ export class Tier {
 
   private failure(action: string, cause: unknown): Error {
     this.counts.errors++
-    return new Error(`Store ${describe(this.label)} did not ${action}: ${reasonOf(cause)}`, { cause })
+    return new Error(`Store ${describe(this.label)} did not ${action}: ${messageOf(cause)}`, { cause })
   }
 
   private tell(error: unknown, key: string | undefined): void {

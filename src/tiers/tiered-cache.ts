@@ -1,13 +1,15 @@
 import { createReporter } from '../cache/report.js'
-import { type CacheSettings, settingsOf } from '../cache/settings.js'
+import { type CacheSettings, settingsOf, summaryOf } from '../cache/settings.js'
 import { IS_CLOSED } from '../common/closed.js'
+import { INSPECT, summarize } from '../common/summary.js'
 import type { Loader } from '../loading/attempt.js'
 import type { BulkLoader } from '../loading/batch.js'
 import { GET_WITH, OPTIONALLY_GET_WITH, TRY_GET_WITH } from '../loading/load.js'
-import { checkInsertOptions, checkTag, type InsertOptions, type LoadOptions } from '../loading/options.js'
+import { checkTag } from '../loading/options.js'
 import { allThenFirstFailure } from './all-then-first-failure.js'
 import { TieredCacheBuilder } from './builder.js'
 import { Envelopes } from './envelope.js'
+import type { TieredInsertOptions, TieredLoadOptions } from './lifetime.js'
 import { LocalTier } from './local-tier.js'
 import { Fetcher } from './reading/fetcher.js'
 import { Filler } from './reading/filler.js'
@@ -50,7 +52,7 @@ export class TieredCache<V> implements AsyncDisposable {
     this.#tiers = tiers
     this.#fetcher = new Fetcher(local, tiers, envelopes, filler, settings)
     this.#reader = new Reader(local, this.#fetcher, settings, report)
-    this.#writer = new Writer(local, tiers, envelopes, settings)
+    this.#writer = new Writer(local, tiers, envelopes, settings, report)
     this.#writer.subscribe()
   }
 
@@ -65,28 +67,28 @@ export class TieredCache<V> implements AsyncDisposable {
   }
 
   /** Writes to every tier, locally at once. What a running load of the key gives is then not stored. */
-  async insert(key: string, value: V, options?: InsertOptions): Promise<void> {
-    await this.#writer.insert(checkKey(key), value, checkInsertOptions(options))
+  async insert(key: string, value: V, options?: TieredInsertOptions<V>): Promise<void> {
+    await this.#writer.insert(checkKey(key), value, options)
   }
 
   /**
    * Reads a value, or loads it and stores it in every tier. Concurrent calls share one load; with a store that
    * gives leases, so do processes. If the load fails, only its own caller rejects, and a waiter takes over.
    */
-  getWith(key: string, loader: Loader<string, V>, options?: LoadOptions): Promise<V> {
+  getWith(key: string, loader: Loader<string, V, V>, options?: TieredLoadOptions<V>): Promise<V> {
     return this.#reader.getOrLoad(key, loader, GET_WITH, options) as Promise<V>
   }
 
   /** As `getWith`, but when the load fails, every waiter in this process rejects with that same error. */
-  tryGetWith(key: string, loader: Loader<string, V>, options?: LoadOptions): Promise<V> {
+  tryGetWith(key: string, loader: Loader<string, V, V>, options?: TieredLoadOptions<V>): Promise<V> {
     return this.#reader.getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
 
   /** As `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
   optionallyGetWith(
     key: string,
-    loader: Loader<string, V | undefined>,
-    options?: LoadOptions,
+    loader: Loader<string, V | undefined, V>,
+    options?: TieredLoadOptions<V>,
   ): Promise<V | undefined> {
     return this.#reader.getOrLoad(key, loader, OPTIONALLY_GET_WITH, options)
   }
@@ -97,8 +99,8 @@ export class TieredCache<V> implements AsyncDisposable {
    */
   getAllWith(
     keys: Iterable<string>,
-    loader: BulkLoader<string, V>,
-    options?: LoadOptions,
+    loader: BulkLoader<string, V, V>,
+    options?: TieredLoadOptions<V>,
   ): Promise<Map<string, V>> {
     return this.#reader.getOrLoadAll(keys, loader, options)
   }
@@ -131,7 +133,7 @@ export class TieredCache<V> implements AsyncDisposable {
     const { local, timeToLive } = this.#settings
     return {
       ...settingsOf(local, this.#local.engine.limit),
-      timeToLive: Number.isFinite(timeToLive) ? timeToLive : undefined,
+      timeToLive: typeof timeToLive === 'number' && Number.isFinite(timeToLive) ? timeToLive : undefined,
     }
   }
 
@@ -146,7 +148,7 @@ export class TieredCache<V> implements AsyncDisposable {
    */
   async close(): Promise<void> {
     if (this.#closing === undefined) {
-      this.#local.engine.close()
+      this.#local.close()
       this.#closing = allThenFirstFailure(this.#tiers.map((tier) => tier.close()))
     }
     await this.#closing
@@ -155,6 +157,16 @@ export class TieredCache<V> implements AsyncDisposable {
   /** @internal */
   get [IS_CLOSED](): boolean {
     return this.#closing !== undefined
+  }
+
+  /** @internal The bound and the count are the local cache's. */
+  [INSPECT](): string {
+    const entryCount = (): number => this.#local.engine.entryCount
+    const summary = summaryOf({ policy: () => this.policy(), stats: () => this.stats(), entryCount })
+    return summarize('TieredCache', {
+      ...summary,
+      stores: this.#tiers.map(({ label }) => label).join(', ') || undefined,
+    })
   }
 
   /** The same as `close()`, for `await using`. */

@@ -1,4 +1,4 @@
-import { describe } from '../common/errors.js'
+import { messageOf } from '../common/errors.js'
 
 /** Known by a symbol, as the store and the cache may come from two copies of the package. */
 const BRAND = Symbol.for('cezve.UnfinishedChange')
@@ -15,7 +15,7 @@ export class UnfinishedChange extends Error {
     resume: () => Promise<void>,
     readonly isApplied: boolean,
   ) {
-    super(`${what}: ${reasonOf(cause)}`, { cause })
+    super(`${what}: ${messageOf(cause)}`, { cause })
     this.#resume = resume
   }
 
@@ -28,10 +28,4 @@ export function asUnfinished(error: unknown): UnfinishedChange | undefined {
   return typeof error === 'object' && error !== null && BRAND in error
     ? (error as UnfinishedChange)
     : undefined
-}
-
-/** An error's message, whichever realm made it. */
-export function reasonOf(error: unknown): string {
-  const message = (error as Error | undefined)?.message
-  return typeof message === 'string' ? message : describe(error)
 }

@@ -1,9 +1,12 @@
-import type { WriteOptions } from '../engine/index.js'
+import { wrongType } from '../common/errors.js'
+import { ignoreRejection } from '../common/values.js'
+import { checkInsertOptions } from '../loading/options.js'
 import { allThenFirstFailure } from './all-then-first-failure.js'
 import type { Removal } from './backlog.js'
 import { type Envelopes, NO_TAGS } from './envelope.js'
+import { lifetimeIn, millisecondsFor, type TieredInsertOptions, withoutRule } from './lifetime.js'
 import type { LocalTier } from './local-tier.js'
-import type { TieredSettings } from './settings.js'
+import type { TieredSettings, TierReporter } from './settings.js'
 import type { Tier } from './tier.js'
 
 /** Inserts and invalidations: this process's own, and those that stores report from other processes. */
@@ -13,20 +16,27 @@ export class Writer<V> {
     private readonly tiers: readonly Tier[],
     private readonly envelopes: Envelopes<V>,
     private readonly settings: TieredSettings<V>,
+    private readonly report: TierReporter,
   ) {}
 
   /** Throws, and changes nothing, for a value that the codec or the local cache refuses. */
-  insert(key: string, value: V, options: WriteOptions | undefined): Promise<void> | undefined {
-    const timeToLive = options?.timeToLive ?? this.settings.timeToLive
-    const payload = this.tiers.length === 0 || value === undefined ? undefined : this.envelopes.encode(value)
-    this.local.insert(key, value, timeToLive, options?.tags)
+  insert(key: string, value: V, options: TieredInsertOptions<V> | undefined): Promise<void> | undefined {
+    const checked = checkInsertOptions(withoutRule(options))
+    if (value === undefined)
+      throw wrongType('value', value, 'anything but undefined, which stands for a miss')
+    const timeToLive = millisecondsFor(lifetimeIn(options, this.settings.timeToLive), value, key)
+    const tags = checked?.tags ?? NO_TAGS
+    const payload = this.tiers.length === 0 ? undefined : this.envelopes.encode(value, tags)
+    const writeTime = payload === undefined ? 0 : this.settings.wallClock()
+    this.local.insert(key, value, timeToLive, { tags, cost: checked?.cost })
     if (payload === undefined) return undefined
 
-    const tags = options?.tags ?? NO_TAGS
     const kept = { timeToLive: timeToLive + (this.settings.local.staleIfError ?? 0), tags }
     if (kept.timeToLive === 0)
       return this.inStores((tier, after) => tier.remove({ kind: 'key', name: key }, after))
-    const bytes = this.envelopes.seal(payload, { timeToLive, tags, writeTime: this.settings.wallClock() })
+    const bytes = this.envelopes.seal(payload, { timeToLive, tags, writeTime })
+    // A store that refuses the write never looks at it.
+    ignoreRejection(bytes)
     return this.inStores((tier, after) => tier.insert(key, bytes, kept, after))
   }
 
@@ -48,7 +58,12 @@ export class Writer<V> {
       const dropCopies = (removal: Removal): void => {
         for (const each of nearer) each.forget(removal)
         if (removal.kind === 'tag') for (const each of this.tiers) each.backlog.noteTag(removal.name)
-        this.local.remove(removal)
+        try {
+          this.local.remove(removal)
+        } catch (error) {
+          // The caller is a socket's listener, where this would end the process.
+          this.report(error, 'maintenance', undefined)
+        }
       }
       tier.store.subscribe({
         onKey: (name) => dropCopies({ kind: 'key', name }),

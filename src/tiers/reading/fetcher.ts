@@ -1,12 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { watchAbort } from '../../common/waiting/abort-watch.js'
 import type { LoadContext } from '../../loading/attempt.js'
+import { allThenFirstFailure } from '../all-then-first-failure.js'
 import type { Envelopes, Opened } from '../envelope.js'
+import type { CheckedLifetime } from '../lifetime.js'
 import type { LocalTier } from '../local-tier.js'
 import type { TieredSettings } from '../settings.js'
 import type { Tier } from '../tier.js'
 import type { Filler } from './filler.js'
 import type { Job } from './job.js'
+import type { LoaderCall } from './loader-calls.js'
 
 /** A bulk call sends this many keys at a time, so that a huge one does not run into the stores' deadlines. */
 const KEYS_AT_ONCE = 1000
@@ -20,9 +23,9 @@ const REFRESHED_SHARE = 0.9
 /** What the jobs of one call have in common. */
 export interface Request<V> {
   readonly context: LoadContext
-  /** Gives the keys' values, in order. Absent for a plain read. */
-  readonly load: ((keys: string[]) => Promise<(V | undefined)[]>) | undefined
-  readonly timeToLive: number
+  /** Absent for a plain read. */
+  readonly load: LoaderCall<V> | undefined
+  readonly timeToLive: CheckedLifetime<V>
   readonly isRefresh: boolean
   readonly acceptsNothing: boolean
 }
@@ -62,13 +65,13 @@ export class Fetcher<V> {
       }
     }
     const jobs = [job]
-    await endOf(jobs, tier === undefined ? this.load(jobs, request) : this.fetchRest(jobs, request, 0))
+    await this.endOf(jobs, tier === undefined ? this.load(jobs, request) : this.fetchRest(jobs, request, 0))
     return job.value
   }
 
   /** Gives each job its value. As `fetchOne`, it rejects when the loader fails, never because a store does. */
   fetchMany(jobs: Job<V>[], request: Request<V>): Promise<void> {
-    return endOf(jobs, this.fetch(jobs, request, 0))
+    return this.endOf(jobs, this.fetch(jobs, request, 0))
   }
 
   private async fetch(jobs: Job<V>[], request: Request<V>, depth: number): Promise<void> {
@@ -190,7 +193,7 @@ export class Fetcher<V> {
     const age = this.filler.ageOf(entry)
     const refreshAge = request.isRefresh ? (this.settings.local.refreshAfter as number) : Infinity
     if (age >= Math.min(entry.timeToLive, refreshAge * REFRESHED_SHARE)) {
-      job.sawOld = true
+      if (job.old === undefined || entry.writeTime > job.old.writeTime) job.old = entry
       if (request.load !== undefined) this.holdFallback(job, entry, request.context)
       return undefined
     }
@@ -213,7 +216,10 @@ export class Fetcher<V> {
     if (request.load === undefined) return
     if (this.tiers.length > 0) request.context.signal.throwIfAborted()
     const values = await this.callLoader(jobs, request.load)
-    for (const [at, job] of jobs.entries()) job.value = values[at]
+    for (const [at, job] of jobs.entries()) {
+      job.value = values[at]
+      job.isUnkept = job.value !== undefined
+    }
     if (!request.acceptsNothing && jobs.some(lacksValue)) {
       this.loadFailures++
       return
@@ -222,19 +228,16 @@ export class Fetcher<V> {
       job.value === undefined
         ? this.filler.storeAbsence(job)
         : this.filler.store(job, job.value, request.timeToLive)
-    for (const group of groupsOf(jobs)) await Promise.all(group.map(store))
+    for (const group of groupsOf(jobs)) await allThenFirstFailure(group.map(store))
   }
 
-  private async callLoader(
-    jobs: Job<V>[],
-    load: NonNullable<Request<V>['load']>,
-  ): Promise<(V | undefined)[]> {
+  private async callLoader(jobs: Job<V>[], load: LoaderCall<V>): Promise<(V | undefined)[]> {
     const start = performance.now()
     this.loads++
     try {
       // This is how the loads tell that a loader asks for its own key.
       for (const job of jobs) if (job.load !== undefined) job.load.isCalling = true
-      const values = load(jobs.map((job) => job.key))
+      const values = load(jobs)
       for (const job of jobs) if (job.load !== undefined) job.load.isCalling = false
       return await values
     } catch (error) {
@@ -244,17 +247,19 @@ export class Fetcher<V> {
       this.totalLoadTime += Math.max(performance.now() - start, 0)
     }
   }
-}
 
-/** Waits for the jobs' work, and then lets go of their fallbacks. */
-async function endOf<V>(jobs: Job<V>[], work: Promise<void>): Promise<void> {
-  try {
-    await work
-  } catch (error) {
-    for (const job of jobs) job.dropFallbackSoon()
-    throw error
+  /** Waits for the jobs' work, and then lets go of their fallbacks. */
+  private async endOf(jobs: Job<V>[], work: Promise<void>): Promise<void> {
+    try {
+      await work
+    } catch (error) {
+      for (const job of jobs) job.dropFallbackSoon()
+      // The callers get the error, and so none of these.
+      for (const { isUnkept, key, value } of jobs) if (isUnkept) this.local.discard(key, key, value as V)
+      throw error
+    }
+    for (const job of jobs) job.dropFallback()
   }
-  for (const job of jobs) job.dropFallback()
 }
 
 function lacksValue<V>(job: Job<V>): boolean {

@@ -1,5 +1,6 @@
 import { uniteTags } from '../../loading/load.js'
 import type { Envelopes, Opened, Stamp, Stamped } from '../envelope.js'
+import { type CheckedLifetime, millisecondsFor } from '../lifetime.js'
 import type { LocalTier } from '../local-tier.js'
 import type { TieredSettings, TierReporter } from '../settings.js'
 import type { Tier } from '../tier.js'
@@ -40,16 +41,17 @@ export class Filler<V> {
   }
 
   /** Stores what the loader gave. */
-  async store(job: Job<V>, value: V, timeToLive: number): Promise<void> {
+  async store(job: Job<V>, value: V, lifetime: CheckedLifetime<V>): Promise<void> {
+    const timeToLive = millisecondsFor(lifetime, value, job.key)
     const { tags } = job
     if (this.tiers.length === 0) {
-      if (job.isCurrent) this.local.keep(job.key, value, 0, timeToLive, tags)
+      if (job.isCurrent) this.keepLocally(job, { value, timeToLive }, 0, tags)
       return
     }
     const entry = { value, timeToLive, tags, writeTime: this.settings.wallClock() }
     let bytes: Uint8Array | undefined
     try {
-      bytes = await this.envelopes.seal(this.envelopes.encode(value), entry)
+      bytes = await this.envelopes.seal(this.envelopes.encode(value, tags), entry)
     } catch (error) {
       this.report(error, 'codec', job.key)
     }
@@ -58,7 +60,7 @@ export class Filler<V> {
 
   /** The source has no value for the key, so the old ones that stores still keep are wrong. */
   async storeAbsence(job: Job<V>): Promise<void> {
-    if (!job.sawOld) return
+    if (job.old === undefined) return
     const { key } = job
     const unleased = job.isCurrent ? this.tiersWithoutLeases(this.tiers.length) : []
     await Promise.all([
@@ -90,6 +92,8 @@ export class Filler<V> {
         tier.attempt('release a lease', key, () => lease.release())
       } else if ((await tier.attempt('write', key, () => lease.commit(kept, options))) === false) {
         job.releaseLeases()
+        // Another process has changed the key. Later callers must not join, and a refresh's value is for nobody.
+        if (job.isCurrent) this.local.loads.flights.detach(key)
         return
       }
     }
@@ -100,8 +104,17 @@ export class Filler<V> {
       await Promise.all(this.tiersWithoutLeases(depth).map((tier) => tier.fill(key, kept, options)))
   }
 
-  private keepLocally({ key, load }: Job<V>, entry: Stamped<V>, age: number, tags: readonly string[]): void {
-    this.local.keep(key, entry.value, age, entry.timeToLive - age, tags)
+  private keepLocally(
+    job: Job<V>,
+    entry: Pick<Stamped<V>, 'value' | 'timeToLive'>,
+    age: number,
+    tags: readonly string[],
+  ): void {
+    const { key, load } = job
+    this.local.keep(key, entry.value, age, entry.timeToLive - age, { tags, cost: job.options?.cost })
+    job.isUnkept = false
+    // The listener hears of it when the entry leaves, and must not again if the load is given up after this.
+    if (load !== undefined) load.previous = entry.value
     // Another read that is still on its way may bring an older value.
     const { flights } = this.local.reads
     if (flights.ownerOf(key) !== load) flights.detach(key)

@@ -1,8 +1,9 @@
 import { watchAbort } from '../../common/waiting/abort-watch.js'
+import type { WriteOptions } from '../../engine/index.js'
 import type { LoadContext } from '../../loading/attempt.js'
 import type { Load } from '../../loading/load.js'
 import type { Loads } from '../../loading/loads.js'
-import { NO_TAGS } from '../envelope.js'
+import { NO_TAGS, type Stamped } from '../envelope.js'
 import type { Fallback, Fallbacks } from '../local-tier.js'
 import type { StoreLease } from '../store.js'
 import type { Tier } from '../tier.js'
@@ -17,9 +18,11 @@ interface HeldLease {
 /** One key on its way through the stores to the loader. */
 export class Job<V> {
   value: V | undefined = undefined
-  /** Whether some store has an entry that is too old to serve. */
-  sawOld = false
   sawUnreadable = false
+  /** The youngest of the stores' entries that are too old to serve. */
+  old: Stamped<V> | undefined = undefined
+  /** Whether the value is the loader's, and the local cache, whose listener would hear of it, has not had it yet. */
+  isUnkept = false
   readonly leases: HeldLease[] = []
   /** Absent if the load was detached before this attempt began. */
   readonly load: Load<string, V> | undefined
@@ -29,7 +32,7 @@ export class Job<V> {
     readonly key: string,
     private readonly loads: Loads<string, V>,
     context: LoadContext,
-    private readonly ownTags: readonly string[] | undefined,
+    readonly options: WriteOptions | undefined,
   ) {
     const owner = loads.flights.ownerOf(key)
     this.load = owner?.attempt?.context === context ? owner : undefined
@@ -42,7 +45,13 @@ export class Job<V> {
 
   /** Those of all the calls that share the load. */
   get tags(): readonly string[] {
-    return this.load?.tags ?? this.ownTags ?? NO_TAGS
+    return this.load?.tags ?? this.options?.tags ?? NO_TAGS
+  }
+
+  /** The value that the load replaces, unless a write or an invalidation may have reached it. */
+  get previous(): V | undefined {
+    if (this.load === undefined || !this.loads.flights.isUntouched(this.load)) return undefined
+    return this.old === undefined ? this.load.previous : this.old.value
   }
 
   /** Offers an old value in case the load fails, until the job ends or `signal` aborts. */

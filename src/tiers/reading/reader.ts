@@ -2,18 +2,20 @@ import { checkFunction, wrongNumber, wrongType } from '../../common/errors.js'
 import { resolved } from '../../common/values.js'
 import type { Engine } from '../../engine/index.js'
 import type { LoadContext, Loader } from '../../loading/attempt.js'
-import { Batch, type BulkLoader, checkBulkResult, checkKeys } from '../../loading/batch.js'
+import { Batch, type BulkLoader, checkKeys } from '../../loading/batch.js'
 import { type LoadMode, TRY_OPTIONALLY } from '../../loading/load.js'
-import { type CheckedLoadOptions, checkLoadOptions, type LoadOptions } from '../../loading/options.js'
+import { type CheckedLoadOptions, checkLoadOptions } from '../../loading/options.js'
 import { Refreshes } from '../../loading/refreshes.js'
+import { type CheckedLifetime, type TieredLoadOptions, withoutRule } from '../lifetime.js'
 import type { LocalTier } from '../local-tier.js'
 import type { TieredSettings, TierReporter } from '../settings.js'
 import type { Fetcher } from './fetcher.js'
 import { Job } from './job.js'
+import { bulkCall, singleCall } from './loader-calls.js'
 
 const LONGEST_KEY = 65_536
 
-type Options = CheckedLoadOptions | undefined
+type Options<V> = (CheckedLoadOptions & { readonly rule?: CheckedLifetime<V> }) | undefined
 
 export function checkKey(key: unknown): string {
   if (typeof key !== 'string') throw wrongType('key', key, 'a string')
@@ -49,14 +51,14 @@ export class Reader<V> {
 
   getOrLoad(
     key: string,
-    loader: Loader<string, V | undefined>,
+    loader: Loader<string, V | undefined, V>,
     mode: LoadMode,
-    options: LoadOptions | undefined,
+    options: TieredLoadOptions<V> | undefined,
   ): Promise<V | undefined> {
     try {
       checkFunction('loader', loader)
-      const checked = checkLoadOptions(options)
-      const value = this.engine.get(key)
+      const checked = options === undefined ? undefined : this.check(options)
+      const value = this.engine.get(key, true)
       if (value === undefined) return this.loadOne(checkKey(key), loader, mode, checked)
       if (this.refreshes !== undefined) this.refreshIfDue(key, loader, mode, checked)
       return resolved(value)
@@ -67,14 +69,14 @@ export class Reader<V> {
 
   async getOrLoadAll(
     keys: Iterable<string>,
-    loader: BulkLoader<string, V>,
-    options: LoadOptions | undefined,
+    loader: BulkLoader<string, V, V>,
+    options: TieredLoadOptions<V> | undefined,
   ): Promise<Map<string, V>> {
     checkKeys(keys)
     checkFunction('loader', loader)
-    const checked = checkLoadOptions(options)
+    const checked = options === undefined ? undefined : this.check(options)
     const asked = [...new Set(Array.from(keys, checkKey))]
-    const values = asked.map((key) => this.engine.get(key))
+    const values = asked.map((key) => this.engine.get(key, true))
 
     const missing = new Batch(this.local.loads, checkKey)
     const all = asked.map((key, at) =>
@@ -100,6 +102,11 @@ export class Reader<V> {
     return new Map(asked.flatMap((key, at) => (found[at] === undefined ? [] : [[key, found[at] as V]])))
   }
 
+  private check(options: TieredLoadOptions<V>): Options<V> {
+    const checked = checkLoadOptions(withoutRule(options)) as CheckedLoadOptions
+    return typeof options.timeToLive === 'function' ? { ...checked, rule: options.timeToLive } : checked
+  }
+
   private readonly readFromStores = (key: string, context: LoadContext): Promise<V | undefined> => {
     const job = new Job(key, this.local.reads, context, undefined)
     const request = { context, load: undefined, timeToLive: 0, isRefresh: false, acceptsNothing: true }
@@ -108,9 +115,9 @@ export class Reader<V> {
 
   private loadOne(
     key: string,
-    loader: Loader<string, V | undefined>,
+    loader: Loader<string, V | undefined, V>,
     mode: LoadMode,
-    options: Options,
+    options: Options<V>,
   ): Promise<V | undefined> {
     const loaded = this.local.loads.load(
       key,
@@ -133,43 +140,46 @@ export class Reader<V> {
 
   private refreshIfDue(
     key: string,
-    loader: Loader<string, V | undefined>,
+    loader: Loader<string, V | undefined, V>,
     mode: LoadMode,
-    options: Options,
+    options: Options<V>,
   ): void {
     if (!this.isDue(key)) return
     this.refreshes?.start(key, key, mode, options, (own, kept) =>
-      this.local.loads.load(key, key, this.throughStores(loader, own, kept, true), own, kept),
+      this.local.loads.load(
+        key,
+        key,
+        this.throughStores(loader, own, { ...options, ...kept }, true),
+        own,
+        kept,
+      ),
     )
   }
 
   /** A loader that asks the stores first, and fills them afterwards. */
   private throughStores(
-    loader: Loader<string, V | undefined>,
+    loader: Loader<string, V | undefined, V>,
     { acceptsNothing }: LoadMode,
-    options: Options,
+    options: Options<V>,
     isRefresh: boolean,
-  ): Loader<string, V | undefined> {
+  ): Loader<string, V | undefined, V> {
     return (key, context) => {
-      const load = async (): Promise<(V | undefined)[]> => [await loader(key, context)]
-      const timeToLive = options?.timeToLive ?? this.settings.timeToLive
-      const job = new Job(key, this.local.loads, context, options?.tags)
+      const load = singleCall(this.local, loader, context)
+      const timeToLive = options?.rule ?? options?.timeToLive ?? this.settings.timeToLive
+      const job = new Job(key, this.local.loads, context, options)
       return this.fetcher.fetchOne(job, { context, load, timeToLive, isRefresh, acceptsNothing })
     }
   }
 
   private bulkThroughStores(
-    loader: BulkLoader<string, V>,
-    options: Options,
+    loader: BulkLoader<string, V, V>,
+    options: Options<V>,
     isRefresh: boolean,
-  ): BulkLoader<string, V> {
+  ): BulkLoader<string, V, V> {
     return async (keys, context) => {
-      const load = async (missing: string[]): Promise<(V | undefined)[]> => {
-        const result = checkBulkResult(await loader([...missing], context))
-        return missing.map((key) => result.get(key))
-      }
-      const timeToLive = options?.timeToLive ?? this.settings.timeToLive
-      const jobs = keys.map((key) => new Job(key, this.local.loads, context, options?.tags))
+      const load = bulkCall(this.local, loader, context)
+      const timeToLive = options?.rule ?? options?.timeToLive ?? this.settings.timeToLive
+      const jobs = keys.map((key) => new Job(key, this.local.loads, context, options))
       await this.fetcher.fetchMany(jobs, { context, load, timeToLive, isRefresh, acceptsNothing: true })
       return new Map(jobs.map((job) => [job.key, job.value]))
     }
