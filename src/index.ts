@@ -6,6 +6,7 @@
 
 export type { CacheBuilder } from './cache/builder.js'
 export { Cache } from './cache/cache.js'
+export { type CachedDecorator, cached, memoizedOf } from './cache/decorator.js'
 export type { ComputeResult, Entry, EntrySelector } from './cache/entry.js'
 export type { EntryInfo } from './cache/inspect.js'
 export { type Memoized, type MemoizeOptions, memoize } from './cache/memoize.js'

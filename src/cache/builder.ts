@@ -9,6 +9,7 @@ import { tinyLfu } from '../policy/tiny-lfu/tiny-lfu.js'
 import type { Cache } from './cache.js'
 import type { ErrorHandler } from './report.js'
 import { checkMaxCapacity, checkMaxMemory, type Settings } from './settings.js'
+import { refuseExtraArguments } from './stray-arguments.js'
 
 const HOOKS = ['create', 'read', 'update'] as const
 /** With every feature on, and the index and the sketch at their emptiest. */
@@ -21,6 +22,10 @@ const MOST_BYTES_PER_SLOT = 128
 export class CacheBuilder<K, V> {
   readonly #create: (settings: Settings<K, V>) => Cache<K, V>
   #settings: Settings<K, V> = { evictionPolicy: tinyLfu() }
+
+  static {
+    refuseExtraArguments(CacheBuilder)
+  }
 
   /** @internal */
   constructor(create: (settings: Settings<K, V>) => Cache<K, V>) {
@@ -83,7 +88,7 @@ export class CacheBuilder<K, V> {
   /** Lifetimes that depend on the entry. Beside `timeToLive` or `timeToIdle`, the earliest deadline wins. */
   expireAfter(hooks: ExpiryHooks<K, V>): this {
     // An instance of a class may have fields of its own beside the hooks.
-    if (typeof hooks !== 'object' || hooks === null || hooks.constructor === Object)
+    if (typeof hooks !== 'object' || hooks === null || isLiteral(hooks))
       checkOptions('expireAfter', hooks, HOOKS)
     const given = HOOKS.filter((name) => hooks[name] !== undefined)
     if (given.length === 0)
@@ -111,8 +116,8 @@ export class CacheBuilder<K, V> {
   }
 
   /** Keeps each entry's write time for `inspect`, at 8 bytes an entry and a clock reading a write. */
-  recordAge(): this {
-    return this.#with({ recordAge: true })
+  recordAge(isOn = true): this {
+    return this.#with({ recordAge: isOn === false ? undefined : true })
   }
 
   /** Compares keys by the primitive that this makes of them. Callbacks and iteration still get the keys. */
@@ -150,10 +155,21 @@ export class CacheBuilder<K, V> {
     return this.#create(this.#settings)
   }
 
+  /** @internal A builder that later changes to this one do not reach. Throws as `build` would. */
+  copy(): CacheBuilder<K, V> {
+    checkAgreement(this.#settings)
+    return new CacheBuilder(this.#create).#with(this.#settings)
+  }
+
   #with(changes: Partial<Settings<K, V>>): this {
     this.#settings = { ...this.#settings, ...changes }
     return this
   }
+}
+
+/** Whether an object was written as `{ … }`, in any realm. */
+function isLiteral(object: object): boolean {
+  return Object.getPrototypeOf(Object.getPrototypeOf(object) ?? Object.prototype) === null
 }
 
 function checkAgreement<K, V>(settings: Settings<K, V>): void {

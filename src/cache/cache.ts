@@ -15,6 +15,7 @@ import { MapView } from './map-view.js'
 import { type MemoryStats, memoryStatsOf } from './memory-stats.js'
 import { type CacheSettings, checkMaxCapacity, checkMaxMemory, settingsOf, summaryOf } from './settings.js'
 import { type CacheStats, statsOf } from './stats.js'
+import { furtherNames, refuseAfterKey, refuseSettings } from './stray-arguments.js'
 
 /** @internal For the package's other layers. */
 export let coreOf: <K, V>(cache: Cache<K, V>) => Core<K, V>
@@ -42,13 +43,22 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
   }
 
   /** Starts the settings for a new cache. */
-  static builder<K = unknown, V = unknown>(): CacheBuilder<K, V> {
+  static builder<K = unknown, V = unknown>(): CacheBuilder<K, V>
+  static builder<K, V>(...stray: unknown[]): CacheBuilder<K, V> {
+    refuseSettings(
+      'Cache.builder()',
+      stray,
+      "write Cache.builder().maxCapacity(1000).timeToLive('5m').build()",
+    )
     return new CacheBuilder((settings) => new Cache(new Core(settings)))
   }
 
   /** Reads a value, or gives `undefined`. A read adds to the entry's popularity and resets its idle time. */
-  get(key: K): V | undefined {
-    return this.#engine.get(this.#engine.idOf(key))
+  get(key: K): V | undefined
+  get(key: K, stray?: unknown): V | undefined {
+    const value = this.#engine.get(this.#engine.idOf(key))
+    if (stray !== undefined && value === undefined) refuseAfterKey(key, stray)
+    return value
   }
 
   /** As `get`, but counts as no read. */
@@ -114,8 +124,10 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
   }
 
   /** Removes an entry. What a running load of the key gives is then not stored. */
-  invalidate(key: K): void {
+  invalidate(key: K): void
+  invalidate(key: K, ...others: unknown[]): void {
     this.#core.remove(this.#engine.idOf(key))
+    if (others.length > 0) for (const other of furtherNames(key, others)) this.invalidate(other as K)
   }
 
   /** As `invalidate`, and returns the value if it was live. */
@@ -137,8 +149,9 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
   }
 
   /** Invalidates the entries and running loads that have this tag. Its time does not depend on their number. */
-  invalidateTag(tag: string): void {
-    this.#core.invalidateTag(checkTag(tag))
+  invalidateTag(tag: string): void
+  invalidateTag(tag: string, ...others: unknown[]): void {
+    for (const each of [checkTag(tag), ...furtherNames(tag, others)]) this.#core.invalidateTag(each)
   }
 
   /**
@@ -165,7 +178,9 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
   }
 
   /** A live view with the methods of a `Map`, for code that takes one. */
-  asMap(): Map<K, V> {
+  asMap(): Map<K, V>
+  asMap(...stray: unknown[]): Map<K, V> {
+    refuseSettings('asMap()', stray, 'the view has the settings that its cache was built with')
     return new MapView(this)
   }
 

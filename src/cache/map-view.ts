@@ -1,6 +1,9 @@
+import { type Duration, parseDuration } from '../common/duration.js'
 import { INSPECT, summarize } from '../common/summary.js'
+import type { InsertOptions } from '../loading/options.js'
 import type { Cache } from './cache.js'
 import { summaryOf } from './settings.js'
+import { refuseAfterKey } from './stray-arguments.js'
 
 /** A cache with the methods of a `Map`. It holds nothing itself. */
 export class MapView<K, V> implements Map<K, V> {
@@ -22,16 +25,18 @@ export class MapView<K, V> implements Map<K, V> {
     return 'CacheMap'
   }
 
-  get(key: K): V | undefined {
-    return this.#cache.get(key)
+  get(key: K, stray?: unknown): V | undefined {
+    const value = this.#cache.get(key)
+    if (stray !== undefined && value === undefined) refuseAfterKey(key, stray)
+    return value
   }
 
   has(key: K): boolean {
     return this.#cache.containsKey(key)
   }
 
-  set(key: K, value: V): this {
-    this.#cache.insert(key, value)
+  set(key: K, value: V, options?: unknown): this {
+    this.#cache.insert(key, value, options === undefined ? undefined : insertOptionsOf(options))
     return this
   }
 
@@ -66,4 +71,22 @@ export class MapView<K, V> implements Map<K, V> {
   [INSPECT](): string {
     return summarize('CacheMap', summaryOf(this.#cache))
   }
+}
+
+/** Takes the third argument of `set` as code that was written for lru-cache or Keyv means it. */
+function insertOptionsOf(third: unknown): InsertOptions | undefined {
+  if (typeof third === 'number' || typeof third === 'string') return { timeToLive: lifetimeOf(third) }
+  // `forEach` passes its collection.
+  if (!third || (typeof third === 'object' && Symbol.iterator in third)) return undefined
+  if (typeof third !== 'object' || !('ttl' in third)) return third as InsertOptions
+  const { ttl, ...others }: InsertOptions & { ttl: unknown } = third
+  if (ttl === undefined || ttl === null) return others
+  if (others.timeToLive !== undefined) throw new TypeError('set takes ttl or timeToLive, but got both')
+  return { ...others, timeToLive: lifetimeOf(ttl) }
+}
+
+/** For both, 0 is no limit. A lifetime that was worked out from a deadline is negative once that has passed. */
+function lifetimeOf(ttl: unknown): Duration {
+  if (ttl === 0) return Number.POSITIVE_INFINITY
+  return typeof ttl === 'number' && ttl < 0 ? 0 : parseDuration('ttl', ttl)
 }

@@ -1,6 +1,8 @@
 import { ignoreRejection, isThenable } from './values.js'
 
 const LONGEST_QUOTE = 60
+/** These have no property to refuse, and would pass for no options at all. */
+const OPAQUE_OBJECT = /^\[object (Date|Map|Set|Promise|RegExp|URL\w*|Temporal\..*)]$/
 
 /** Names a value for an error message, briefly and without running any of its code. */
 export function describe(value: unknown): string {
@@ -65,10 +67,14 @@ export function checkAnswer(subject: string, answer: unknown): boolean {
 
 /** Refuses anything but an object with known properties, so that a misspelt option is never ignored. */
 export function checkOptions(subject: string, options: unknown, known: readonly string[]): void {
-  if (typeof options !== 'object' || options === null) {
-    throw wrongType(subject, options, `an object with any of ${known.join(', ')}`)
+  if (typeof options === 'object' && options !== null) {
+    let hasNames = false
+    for (const name in options) {
+      if (!known.includes(name))
+        throw wrongType(`each name in ${subject}`, name, `one of ${known.join(', ')}`)
+      hasNames = true
+    }
+    if (hasNames || !OPAQUE_OBJECT.test(Object.prototype.toString.call(options))) return
   }
-  for (const name in options) {
-    if (!known.includes(name)) throw wrongType(`each name in ${subject}`, name, `one of ${known.join(', ')}`)
-  }
+  throw wrongType(subject, options, `an object with any of ${known.join(', ')}`)
 }

@@ -109,12 +109,19 @@ export class Computes<K, V> implements LoadTarget<K, Computed<V>> {
   }
 }
 
-function checkOp<V>(result: ComputeOp<V>): ComputeOp<V> {
+/** What a write takes as options, and people put on the op instead. */
+const MISPLACED_OPTIONS = ['timeToLive', 'ttl', 'tags']
+
+export function checkOp<V>(result: ComputeOp<V>): ComputeOp<V> {
   const op: unknown = result?.op
-  if (op === 'put' || op === 'remove' || op === 'nop') return result
-  throw wrongType(
-    "andComputeWith's result",
-    op ?? result,
-    "{ op: 'put', value }, { op: 'remove' } or { op: 'nop' }",
+  if (op === 'remove' || op === 'nop') return result
+  if (op !== 'put') {
+    const accepted = "{ op: 'put', value }, { op: 'remove' } or { op: 'nop' }"
+    throw wrongType("andComputeWith's result", op ?? result, accepted)
+  }
+  const misplaced = MISPLACED_OPTIONS.find((name) => Reflect.get(result, name) !== undefined)
+  if (misplaced === undefined) return result
+  throw new TypeError(
+    `andComputeWith's result cannot have ${misplaced}; write andComputeWith(compute, { timeToLive, tags })`,
   )
 }

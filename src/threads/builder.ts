@@ -1,4 +1,5 @@
 import type { ErrorHandler } from '../cache/report.js'
+import { refuseExtraArguments } from '../cache/stray-arguments.js'
 import { type Codec, checkCodec } from '../codecs/codec.js'
 import { structuredCodec } from '../codecs/structured.js'
 import { type Duration, parseDuration, parsePositiveDuration } from '../common/duration.js'
@@ -27,6 +28,10 @@ export class SharedCacheBuilder<V> {
   #local: LocalSettings<V> = { codec: structuredCodec() as Codec<V> }
   #bytes: number | undefined
   #shards: number | undefined
+
+  static {
+    refuseExtraArguments(SharedCacheBuilder)
+  }
 
   /** @internal */
   constructor(create: Create<V>) {

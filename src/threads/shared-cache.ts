@@ -2,6 +2,7 @@ import type { EntrySelector } from '../cache/entry.js'
 import { createReporter } from '../cache/report.js'
 import { type CacheSettings, summaryOf } from '../cache/settings.js'
 import type { CacheStats } from '../cache/stats.js'
+import { furtherNames, refuseAfterKey, refuseSettings } from '../cache/stray-arguments.js'
 import { checkFunction, wrongType } from '../common/errors.js'
 import { INSPECT, summarize } from '../common/summary.js'
 import { ignoreRejection, isThenable } from '../common/values.js'
@@ -67,7 +68,9 @@ export class SharedCache<V> implements Iterable<[string, V]> {
   }
 
   /** Starts the settings for a new cache. */
-  static builder<V = unknown>(): SharedCacheBuilder<V> {
+  static builder<V = unknown>(): SharedCacheBuilder<V>
+  static builder<V>(...stray: unknown[]): SharedCacheBuilder<V> {
+    refuseSettings('SharedCache.builder()', stray, "write SharedCache.builder().maxMemory('64 MiB').build()")
     return new SharedCacheBuilder((settings, local) => {
       const cache = new SharedCache(settings, local)
       for (const shard of cache.#store.shards) shard.table.wipe()
@@ -87,8 +90,11 @@ export class SharedCache<V> implements Iterable<[string, V]> {
   }
 
   /** Reads a copy of a value, or gives `undefined`. A read adds to its popularity and resets its idle time. */
-  get(key: string): V | undefined {
-    return this.#store.get(key)
+  get(key: string): V | undefined
+  get(key: string, stray?: unknown): V | undefined {
+    const value = this.#store.get(key)
+    if (stray !== undefined && value === undefined) refuseAfterKey(key, stray)
+    return value
   }
 
   /** As `get`, but counts as no read. */
@@ -166,8 +172,9 @@ export class SharedCache<V> implements Iterable<[string, V]> {
   }
 
   /** Removes an entry. What a running load of the key gives, in any thread, is then not stored. */
-  invalidate(key: string): void {
-    this.#store.remove(key, false)
+  invalidate(key: string): void
+  invalidate(key: string, ...others: unknown[]): void {
+    for (const each of [key, ...furtherNames(key, others)]) this.#store.remove(each, false)
   }
 
   /** As `invalidate`, and returns the value if it was live. */

@@ -1,4 +1,5 @@
 import { describe } from '../errors.js'
+import { isPromise } from '../values.js'
 import { watchAbort } from './abort-watch.js'
 
 /** Far more than a key can get through in reasonable time, one after another. */
@@ -46,7 +47,7 @@ export class KeyQueues<K> {
       result = ahead === undefined ? task() : (unlessAborted(ahead, signal).then(start) as typeof result)
       return result as Result
     } finally {
-      if (result instanceof Promise) result.then(onEnd, onEnd)
+      if (isPromise(result)) result.then(onEnd, onEnd)
       else onEnd()
     }
   }

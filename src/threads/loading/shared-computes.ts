@@ -1,8 +1,7 @@
-import { wrongType } from '../../common/errors.js'
 import { KeyQueues } from '../../common/waiting/key-queues.js'
 import type { ErrorReporter } from '../../engine/index.js'
 import type { LoadContext } from '../../loading/attempt.js'
-import type { Computation, Computed } from '../../loading/computes.js'
+import { type Computation, type Computed, checkOp } from '../../loading/computes.js'
 import { TRY_GET_WITH } from '../../loading/load.js'
 import { Loads, NO_TARGET } from '../../loading/loads.js'
 import type { CheckedLoadOptions } from '../../loading/options.js'
@@ -77,11 +76,7 @@ export class SharedComputes<V> {
     const old = unpackCopy(expected, store.codec)
     const op = await compute(old, context)
     context.signal.throwIfAborted()
-    if (op?.op === 'nop') return { old, op }
-    if (op?.op !== 'put' && op?.op !== 'remove') {
-      const accepted = "{ op: 'put', value }, { op: 'remove' } or { op: 'nop' }"
-      throw wrongType("andComputeWith's result", (op as { op?: unknown })?.op ?? op, accepted)
-    }
+    if (checkOp(op).op === 'nop') return { old, op }
     const next = op.op === 'put' ? pack(key, op.value, store.codec) : undefined
     const isDone = store.swap(lease.place, expected, next, options, (table) => lease.isDetached(table))
     return isDone ? { old, op } : undefined
