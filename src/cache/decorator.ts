@@ -2,7 +2,8 @@ import { describe, wrongType } from '../common/errors.js'
 import type { CacheBuilder } from './builder.js'
 import { checkMemoizeSettings, type Memoized, type MemoizeOptions, memoize } from './memoize.js'
 
-// biome-ignore lint/suspicious/noExplicitAny: only `any` stands for every list of parameters
+/** Any list of parameters. */
+// biome-ignore lint/suspicious/noExplicitAny: `unknown[]` would refuse a method that has typed parameters
 type AnyArguments = any[]
 type Method = (this: unknown, ...args: unknown[]) => unknown
 type MemoizedMethod = Memoized<unknown, unknown[], unknown>

@@ -10,11 +10,13 @@ import type { Load, Waiter } from './load.js'
 
 const POLL_MS = 50
 const SILENT_FOR_DEAD_MS = 1000
+/** A result from another request takes a moment to arrive, during which this one must not look idle. */
+const LINGER_MS = 1000
 
 /** Runs `step` in the present request, again and again, until it gives `false`. */
 function poll(step: () => boolean): void {
   // No timer can be set outside a request, where there is also no other request to wait for.
-  ifSupported(() => setTimeout(() => step() && poll(step), POLL_MS))
+  ifSupported(() => setTimeout(() => (step() ? poll(step) : setTimeout(() => {}, LINGER_MS)), POLL_MS))
 }
 
 export function showSignsOfLife<K, V>(load: Load<K, V>, attempt: Attempt): void {
@@ -22,7 +24,7 @@ export function showSignsOfLife<K, V>(load: Load<K, V>, attempt: Attempt): void 
   poll(() => {
     attempt.abortIfGivenUp()
     if (load.attempt === attempt) load.lastSignOfLife = performance.now()
-    return load.attempt === attempt
+    return load.firstWaiter !== undefined
   })
 }
 
