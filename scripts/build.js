@@ -9,9 +9,14 @@ import { dirname, isAbsolute, join, posix, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { isDeepStrictEqual } from 'node:util'
 import { build } from 'rolldown'
+import { buildCommand } from './build-command.js'
 
 /** Entries that only the `cezve` command uses. Threads look for their file beside the chunk that starts them. */
-const COMMAND_ENTRIES = { 'cli/main': 'src/cli/main.ts', replay: 'src/simulator/replay.ts' }
+const COMMAND_ENTRIES = {
+  simulate: 'src/cli/simulate.ts',
+  disk: 'src/cli/disk.ts',
+  replay: 'src/simulator/replay.ts',
+}
 /** What `poolLoader` runs on its threads. It has to be CommonJS, and both builds use this one. */
 const POOL_ENTRY = { 'cezve-pool-entry': 'src/threads/pool/entry.ts' }
 
@@ -96,6 +101,7 @@ for (const folder of ['build', 'dist']) rmSync(folder, { recursive: true, force:
 compile()
 await Promise.all([
   bundle({ dir: 'dist', format: 'esm' }, COMMAND_ENTRIES),
+  buildCommand(),
   // Jest has no `import()` without a flag.
   bundle(
     { dir: 'dist/cjs', format: 'cjs', dynamicImportInCjs: false, esModule: true, strict: true },

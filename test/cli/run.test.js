@@ -153,7 +153,7 @@ describe.skipIf(NO_SHELL)('cezve run (needs sh)', () => {
     await expectEnded(lines('runs'))
   })
 
-  test('a hit loads nothing for child processes', async () => {
+  test('a hit loads nothing for child processes or sockets', async () => {
     const { run, write, path } = setUp()
     write(
       'list.cjs',
@@ -161,7 +161,7 @@ describe.skipIf(NO_SHELL)('cezve run (needs sh)', () => {
     )
     const modules = async () =>
       (await run([], ['echo'], { NODE_OPTIONS: `--require ${path('list.cjs')}` })).stderr
-    const heavy = /^NativeModule child_process$/m
+    const heavy = /^NativeModule (child_process|net|tty)$/m
     expect(await modules()).toMatch(heavy)
     expect(await modules()).not.toMatch(heavy)
   })
