@@ -3,6 +3,7 @@
 // see each other's locks. Where no route works, there is no weaker lock to fall back on, only an error.
 
 import { loadOptional } from '../../common/optional.js'
+import { ifSupported } from '../../common/runtime.js'
 import { DiskError, hasCode } from '../errors.js'
 import { denoLocks } from './deno-locks.js'
 
@@ -35,6 +36,9 @@ function findRoute(): TryLock {
 }
 
 function addonLocks(): TryLock {
+  // The addon's loader is a dozen modules, which would be a quarter of a hit of `cezve run`.
+  const direct = process.platform === 'linux' ? ifSupported(() => muslLocks(undefined)) : undefined
+  if (direct !== undefined) return direct
   try {
     const addon = loadOptional<{ tryLock(fd: number, options: { shared: boolean }): boolean }>(ADDON, FEATURE)
     return (descriptor, shared) => addon.tryLock(descriptor, { shared })
