@@ -61,6 +61,23 @@ export class EntryModel {
     for (const [key, entry] of this.entries) if (matches(key, entry)) this.remove(key)
   }
 
+  /** Starts anew, `downtime` later, with those of the saved entries that are still live. */
+  restore(saved, downtime) {
+    const { hooks, refreshAfter } = this.config
+    this.now += downtime
+    this.leaving.clear()
+    this.entries = new Map(saved.filter(([, { deadline }]) => this.now < deadline))
+    for (const entry of this.entries.values()) {
+      // No hook can extend what was left, and `create` is asked again.
+      if (hooks) entry.liveLimit = entry.deadline
+      if (hooks) entry.hookLimit = this.now + entry.value.lifetime
+      entry.deadline = Math.min(entry.deadline, entry.hookLimit)
+      if (!refreshAfter) entry.writtenAt = this.now
+      entry.refresh = { from: entry.writtenAt, delay: refreshAfter ?? Infinity }
+      entry.failures = 0
+    }
+  }
+
   /** Takes one call of the listener: a departure that was due, or an eviction, which must have been needed. */
   hear(key, value, cause, { written, isExactLru }) {
     const due = this.leaving.get(key)?.shift()

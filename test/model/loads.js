@@ -1,5 +1,5 @@
-const SHARES_FAILURE = ['tryGetWith', 'getAllWith', 'refresh']
-const ACCEPTS_NOTHING = ['optionallyGetWith', 'getAllWith']
+const SHARES_FAILURE = ['tryGetWith', 'getAllWith', 'memoized', 'refresh']
+const ACCEPTS_NOTHING = ['optionallyGetWith', 'getAllWith', 'memoized']
 
 /**
  * What loads should do. A waiter is `{ method, options, outcome }`, and its outcome stays `{}` until it

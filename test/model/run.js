@@ -1,24 +1,11 @@
 import assert from 'node:assert/strict'
-import { Cache } from 'cezve'
+import { Cache, memoize } from 'cezve'
 import { range, settle, watch } from '../support/helpers.js'
 import { validate } from '../support/validate.js'
 import { EntryModel, hooks } from './entries.js'
+import { KEYS } from './keys.js'
 import { LoadModel } from './loads.js'
 
-export const KEYS = [
-  0,
-  1,
-  2,
-  -7.5,
-  'a',
-  'b',
-  'c',
-  '1',
-  'a key of middling length',
-  'long key '.repeat(30),
-  true,
-  null,
-]
 const PLAIN_SETTINGS = [
   'maxCapacity',
   'maxMemory',
@@ -27,36 +14,50 @@ const PLAIN_SETTINGS = [
   'refreshAfter',
   'staleIfError',
   'jitter',
+  'coarseClock',
 ]
+
+function callThis() {
+  return this()
+}
+
+async function awaitThis() {
+  return this()
+}
 
 /** A real cache and its model, side by side. A step is a method that does the same to both. */
 export class Run {
-  heard = []
-  /** The real cache's loader calls that are not settled: `{ waiter, keys, resolve, reject }`. */
-  calls = []
-  waiters = []
-  bulks = []
   serial = 0
 
   constructor(policy, config) {
+    this.policy = policy
     this.config = config
     this.isLru = policy.name === 'lru'
     this.model = new EntryModel(config)
-    this.loads = new LoadModel(this.model)
     this.wrap = config.keyBy ? (key) => ({ key }) : (key) => key
     this.unwrap = config.keyBy ? ({ key }) => key : (key) => key
+    this.start()
+  }
+
+  /** Builds the cache. It is that of a memoized function, which runs whatever it is given as `this`. */
+  start() {
+    const { config, policy } = this
+    const heard = []
+    // `calls` are the real cache's loader calls that are not settled: `{ waiter, keys, resolve, reject }`.
+    Object.assign(this, { heard, calls: [], waiters: [], bulks: [], loads: new LoadModel(this.model) })
     const builder = Cache.builder()
       .evictionPolicy(policy)
       .clock(() => this.model.now)
       .onError((error, { source }) => {
-        if (source !== 'loader' && source !== 'refresh') this.heard.push([error])
+        if (source !== 'loader' && source !== 'refresh') heard.push([error])
       })
-      .evictionListener((key, value, cause) => this.heard.push([this.unwrap(key), value, cause]))
+      .evictionListener((key, value, cause) => heard.push([this.unwrap(key), value, cause]))
     for (const name of PLAIN_SETTINGS) if (name in config) builder[name](config[name])
     if (config.weighted) builder.weigher((_key, { weight }) => weight)
     if (config.hooks) builder.expireAfter(hooks)
     if (config.keyBy) builder.keyBy(this.unwrap)
-    this.cache = builder.build()
+    this.memoized = memoize(config.syncMemoize ? callThis : awaitThis, builder)
+    this.cache = this.memoized.cache
   }
 
   async step(name, args) {
@@ -73,8 +74,7 @@ export class Run {
   insert(key, shape, options) {
     this.written = this.newValue(shape)
     this.cache.insert(this.wrap(key), this.written, options)
-    this.loads.owners.delete(key)
-    this.model.write(key, this.written, options)
+    this.onInsert(key, options)
   }
 
   /** Enough entries that sweeps take several batches, and that the slots are compacted afterwards. */
@@ -88,14 +88,12 @@ export class Run {
 
   remove(key) {
     assert.equal(this.cache.remove(this.wrap(key)), this.model.live(key)?.value)
-    this.loads.owners.delete(key)
-    this.model.remove(key)
+    this.onRemove(key)
   }
 
   invalidateAll() {
     this.cache.invalidateAll()
-    this.loads.owners.clear()
-    this.model.removeIf(() => true)
+    this.onClear()
   }
 
   invalidateIf(modulus) {
@@ -109,10 +107,6 @@ export class Run {
     this.cache.invalidateTag(tag)
     this.loads.onTag(tag)
     this.model.removeIf((_key, { tags }) => tags.includes(tag))
-  }
-
-  advance(milliseconds) {
-    this.model.advance(milliseconds)
   }
 
   resize(share) {
@@ -159,7 +153,7 @@ export class Run {
 
   async abort(pick) {
     const waiter = this.waiters[pick % this.waiters.length]
-    if (!waiter) return
+    if (!waiter?.controller) return
     waiter.controller.abort('aborted')
     this.loads.abort(waiter)
     await settle()
@@ -192,6 +186,21 @@ export class Run {
   }
 
   // The rest are not steps.
+
+  onInsert(key, options) {
+    this.loads.owners.delete(key)
+    this.model.write(key, this.written, options)
+  }
+
+  onRemove(key) {
+    this.loads.owners.delete(key)
+    this.model.remove(key)
+  }
+
+  onClear() {
+    this.loads.owners.clear()
+    this.model.removeIf(() => true)
+  }
 
   succeed(load, value) {
     // In a bulk load, the write of one key can evict the old value of a later one.
