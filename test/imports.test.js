@@ -17,6 +17,7 @@ const MAY_IMPORT = {
   codecs: ['common'],
   policies: CORE,
   metrics: CORE,
+  'lru-cache': CORE,
   keyv: CORE,
   snapshot: [...CORE, 'codecs'],
   threads: [...CORE, 'codecs'],

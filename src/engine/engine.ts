@@ -8,7 +8,7 @@ import { CapacityBound } from './bounds/capacity-bound.js'
 import type { Eviction } from './bounds/eviction.js'
 import { MemoryBound } from './bounds/memory-bound.js'
 import { CallbackGuard } from './callback-guard.js'
-import { EXPLICIT } from './causes.js'
+import { type Cause, EXPLICIT } from './causes.js'
 import { Door } from './door.js'
 import { EntryTable } from './entry-table.js'
 import type { KeyIndex } from './keys/key-index.js'
@@ -154,7 +154,8 @@ export class Engine<K, V> {
     this.maintenance.afterChange(now)
   }
 
-  remove(id: Id): V | undefined {
+  /** `cause` is for a layer that decides by itself when an entry has expired. */
+  remove(id: Id, cause: Cause = EXPLICIT): V | undefined {
     this.guard.checkChange()
     this.observers.changes?.onKey(id)
     const slot = this.index.find(id)
@@ -162,7 +163,7 @@ export class Engine<K, V> {
     const now = this.table.now()
     const death = this.table.causeOfDeath(slot, now)
     const value = death === undefined ? this.slots.valueAt(slot) : undefined
-    this.table.remove(slot, death ?? EXPLICIT)
+    this.table.remove(slot, death ?? cause)
     this.maintenance.afterChange(now)
     return value
   }
