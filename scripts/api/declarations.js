@@ -12,13 +12,20 @@ const labelOf = (member) =>
 const statementOf = (node) => (node.kind === SyntaxKind.VariableDeclaration ? node.parent.parent : node)
 const hasDoc = (node) => /\/\*\*[\s*]*[^\s*/]/.test(textOf(node, node.pos, node.getStart()))
 
+export const isInNamespace = (declaration) => declaration.parent.kind === SyntaxKind.ModuleBlock
+
+function membersOf(node) {
+  if (node.kind === SyntaxKind.ModuleBlock) return node.statements
+  return node.kind === SyntaxKind.MappedType ? undefined : node.members
+}
+
 /** `nameOf` gives the name to print for an identifier. */
 export function printDeclaration(declaration, nameOf) {
   function print(node) {
     if (node.kind === SyntaxKind.Identifier) return nameOf(node)
     // How a function takes its argument apart is its own affair.
     if (node.kind === SyntaxKind.ObjectBindingPattern) return 'options'
-    const members = node.kind === SyntaxKind.MappedType ? undefined : node.members
+    const members = membersOf(node)
     const text = printChildren(node, members?.pos ?? node.end)
     if (node.kind === SyntaxKind.ImportType) return text.replace(/import\(["']\..*?\)\./, '')
     return members ? text + printMembers(members) : text

@@ -2,7 +2,7 @@ import { readFileSync, realpathSync } from 'node:fs'
 import { join, posix, relative } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { API, ModuleKind, SymbolFlags } from 'typescript/sync'
-import { printDeclaration, undocumentedIn } from './declarations.js'
+import { isInNamespace, printDeclaration, undocumentedIn } from './declarations.js'
 
 const HEADER = '// The public API. `npm run api` writes this file from the declarations, and CI compares it.'
 
@@ -106,6 +106,8 @@ class Listing {
     const { Class, Interface, TypeAlias, Enum, Function: Callable, BlockScopedVariable } = SymbolFlags
     if (!(symbol.flags & (Class | Interface | TypeAlias | Enum | Callable | BlockScopedVariable)))
       return false
-    return symbol.declarations.some(({ path }) => relative(this.#root, path).startsWith('dist'))
+    return symbol.declarations.some(
+      (handle) => relative(this.#root, handle.path).startsWith('dist') && !isInNamespace(handle.resolve()),
+    )
   }
 }
