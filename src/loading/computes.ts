@@ -61,7 +61,7 @@ export class Computes<K, V> implements LoadTarget<K, Computed<V>> {
         old,
         op: checkOp(await compute(old, context)),
       })
-      const kept = { signal: options?.signal, timeToLive: options?.timeToLive, tags }
+      const kept = { signal: undefined, timeToLive: undefined, ...options, tags }
       return this.running.load(id, key, loader, TRY_GET_WITH, kept) as Promise<Computed<V>>
     }
     if (!isRequestBound) return this.queues.run(id, start, options?.signal)

@@ -24,7 +24,12 @@ export class Outcomes<K, V> {
     }
     if (target.mayPut?.(id) === false) return false
     try {
-      target.put(id, key, value, tags === options?.tags ? options : { timeToLive: options?.timeToLive, tags })
+      target.put(
+        id,
+        key,
+        value,
+        tags === options?.tags ? options : { timeToLive: undefined, ...options, tags },
+      )
     } catch (error) {
       this.discard(load, value)
       throw error

@@ -38,7 +38,7 @@ export class Refreshes<K, V> {
     // The caller has its value already, so its signal has no say.
     startLoad(
       { sharesFailure: true, acceptsNothing: mode.acceptsNothing, acceptsStale: false, isRefresh: true },
-      { signal: undefined, timeToLive: options?.timeToLive, tags },
+      { timeToLive: undefined, ...options, signal: undefined, tags },
     ).catch((error) => {
       this.postpone(id, key, old)
       if (!reported.has(error)) this.report(error, 'refresh', key)
