@@ -38,7 +38,7 @@ export class CacheBuilder<K, V> {
     return this.#with({ name })
   }
 
-  /** The most entries, or the most total weight with a `weigher`. Without it there is no bound. */
+  /** The maximum number of entries, or their maximum total weight with a `weigher`. Without it there is no bound. */
   maxCapacity(capacity: number): this {
     return this.#with({ maxCapacity: checkMaxCapacity(capacity) })
   }
@@ -70,7 +70,10 @@ export class CacheBuilder<K, V> {
     return this.#with({ evictionPolicy: policy })
   }
 
-  /** Hears once of each value that leaves, for any cause, before the call that removed it returns. */
+  /**
+   * Called once for each value that leaves the cache, before the call that removed it returns. It also gets
+   * loaded values that were neither stored nor given to a caller.
+   */
   evictionListener(listener: EvictionListener<K, V>): this {
     return this.#with({ evictionListener: checkFunction('evictionListener', listener) })
   }
@@ -115,7 +118,7 @@ export class CacheBuilder<K, V> {
     return this.#with({ staleIfError: parseDuration('staleIfError', duration) })
   }
 
-  /** Keeps each entry's write time for `inspect`, at 8 bytes an entry and a clock reading a write. */
+  /** Keeps each entry's write time for `inspect`, at 8 bytes per entry and one clock reading per write. */
   recordAge(isOn = true): this {
     return this.#with({ recordAge: isOn === false ? undefined : true })
   }
@@ -125,18 +128,21 @@ export class CacheBuilder<K, V> {
     return this.#with({ keyBy: checkFunction('keyBy', toPrimitive) })
   }
 
-  /** A loader that takes longer is given up: its signal aborts and all who wait get a `TimeoutError`. */
+  /** If a loader takes longer, its signal aborts and all waiting callers get a `TimeoutError`. */
   loadTimeout(duration: Duration): this {
     const timeout = parsePositiveDuration('loadTimeout', duration)
     return this.#with({ loadTimeout: timeout === Number.POSITIVE_INFINITY ? undefined : timeout })
   }
 
-  /** Hears of failures that have no caller, such as a listener's. The default is `process.emitWarning`. */
+  /** Called for errors that no caller gets, such as a listener's. The default is `process.emitWarning`. */
   onError(handler: ErrorHandler<K>): this {
     return this.#with({ onError: checkFunction('onError', handler) })
   }
 
-  /** The time in milliseconds that lifetimes go by. The default is `performance.now()`. */
+  /**
+   * The clock for lifetimes, in milliseconds. The default is `performance.now()`, which may stop while the machine
+   * sleeps. For values that expire by the wall clock, use `() => Date.now()`.
+   */
   clock(now: () => number): this {
     return this.#with({ clock: checkFunction('clock', now) })
   }

@@ -53,7 +53,7 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     return new CacheBuilder((settings) => new Cache(new Core(settings)))
   }
 
-  /** Reads a value, or gives `undefined`. A read adds to the entry's popularity and resets its idle time. */
+  /** Returns the key's value, or `undefined`. A read makes the entry more popular and resets its idle time. */
   get(key: K): V | undefined
   get(key: K, stray?: unknown): V | undefined {
     const value = this.#engine.get(this.#engine.idOf(key))
@@ -61,36 +61,46 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     return value
   }
 
-  /** As `get`, but counts as no read. */
+  /** Like `get`, but it does not count as a read: popularity, idle time and statistics stay as they are. */
   peek(key: K): V | undefined {
     return this.#engine.peek(this.#engine.idOf(key))
   }
 
-  /** Whether the key has a live entry. Counts as no read. */
+  /** Whether the key has a live entry. This does not count as a read. */
   containsKey(key: K): boolean {
     return this.#engine.peek(this.#engine.idOf(key)) !== undefined
   }
 
-  /** Stores a value, in place of any other. What a running load of the key gives is then not stored. */
+  /**
+   * Stores a value, replacing any other. If the key is loading, the loaded value will not be stored.
+   *
+   * @param options This entry's own `timeToLive`, `tags` or `cost`.
+   * @throws TypeError if the value is `undefined`, or an option is unknown.
+   */
   insert(key: K, value: V, options?: InsertOptions): void {
     this.#core.insert(this.#engine.idOf(key), key, value, checkInsertOptions(options))
   }
 
   /**
-   * Reads a value, or loads and stores it; concurrent calls on a key share one load. If that fails,
-   * only its own caller rejects, and a waiter takes over with its own loader. After three failures in a
-   * row the rest share the last error.
+   * Returns the key's value, or loads and stores it. Concurrent calls for a key share one load. If the load
+   * fails, only the caller who started it rejects, and the next caller runs its own loader. After three
+   * failures in a row, the rest get the last error.
+   *
+   * @param loader Returns the value or a promise of it. `undefined` is a `TypeError`: see `optionallyGetWith`.
+   * @param options A `signal` that cancels this call, and the options of `insert`.
+   * @example
+   * const user = await users.getWith(id, (id, { signal }) => db.user(id, signal))
    */
   getWith(key: K, loader: Loader<K, V, V>, options?: LoadOptions): Promise<V> {
     return this.#core.getOrLoad(key, loader, GET_WITH, options) as Promise<V>
   }
 
-  /** As `getWith`, but when the load fails, every waiter rejects with that same error. */
+  /** Like `getWith`, but if the load fails, every waiting caller rejects with that error. */
   tryGetWith(key: K, loader: Loader<K, V, V>, options?: LoadOptions): Promise<V> {
     return this.#core.getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
 
-  /** As `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
+  /** Like `getWith`, for a value that may not exist. If the loader returns `undefined`, nothing is stored. */
   optionallyGetWith(
     key: K,
     loader: Loader<K, V | undefined, V>,
@@ -99,38 +109,42 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     return this.#core.getOrLoad(key, loader, OPTIONALLY_GET_WITH, options)
   }
 
-  /** As `getWith`, for a synchronous loader. It makes no promise, and throws what the loader throws. */
+  /** Like `getWith`, for a synchronous loader. It returns the value itself, and throws what the loader throws. */
   getWithSync(key: K, loader: (key: K, context: LoadContext<V>) => V, options?: LoadOptions): V {
     return this.#core.getOrLoadSync(key, loader, GET_WITH, options, refuseUnstorable)
   }
 
   /**
-   * Reads many keys, and loads in one call those that are missing and that nobody is loading yet. A
-   * failure is as for `tryGetWith`. The result keeps the order asked, without the keys that have no value.
+   * Reads many keys. Those that are missing, and not already loading, are loaded in one call of `loader`.
+   * If that fails, every waiting caller rejects.
+   *
+   * @returns The values in the order of `keys`. Keys that have no value are left out.
+   * @example
+   * await users.getAllWith(ids, async (missing) => new Map((await db.users(missing)).map((u) => [u.id, u])))
    */
   getAllWith(keys: Iterable<K>, loader: BulkLoader<K, V, V>, options?: LoadOptions): Promise<Map<K, V>> {
     return this.#core.getOrLoadAll(keys, loader, options)
   }
 
-  /** A live entry's value, age, weight, remaining lifetime and tags. Counts as no read. */
+  /** A live entry's value, age, weight, remaining lifetime and tags. This does not count as a read. */
   inspect(key: K): EntryInfo<V> | undefined {
     const view = this.#engine.door.view(this.#engine.idOf(key))
     return view && infoOf(view)
   }
 
-  /** Selects a key for an insert-if-absent or a read-modify-write that tells what it did. */
+  /** Selects a key, to insert a value if it has none or to update its value without a race. */
   entry(key: K): EntrySelector<K, V> {
     return new EntrySelector(this.#core, key)
   }
 
-  /** Removes an entry. What a running load of the key gives is then not stored. */
+  /** Removes an entry. If the key is loading, the loaded value will not be stored. */
   invalidate(key: K): void
   invalidate(key: K, ...others: unknown[]): void {
     this.#core.remove(this.#engine.idOf(key))
     if (others.length > 0) for (const other of furtherNames(key, others)) this.invalidate(other as K)
   }
 
-  /** As `invalidate`, and returns the value if it was live. */
+  /** Like `invalidate`, and returns the value unless it was missing or expired. */
   remove(key: K): V | undefined {
     return this.#core.remove(this.#engine.idOf(key))
   }
@@ -142,21 +156,21 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
 
   /**
    * Invalidates the present entries and running loads that match. It returns at once: the predicate is
-   * asked later, as each entry is read or swept, so its answer should depend on the key and value alone.
+   * called later, as each entry is read or swept, so its answer should depend on the key and value alone.
    */
   invalidateEntriesIf(predicate: EntryPredicate<K, V>): void {
     this.#core.invalidateIf(checkFunction('predicate', predicate))
   }
 
-  /** Invalidates the entries and running loads that have this tag. Its time does not depend on their number. */
+  /** Invalidates the entries and running loads that have this tag. It returns at once, however many there are. */
   invalidateTag(tag: string): void
   invalidateTag(tag: string, ...others: unknown[]): void {
     for (const each of [checkTag(tag), ...furtherNames(tag, others)]) this.#core.invalidateTag(each)
   }
 
   /**
-   * The live entries, in no set order; counts as no read. The cache may change meanwhile: no key comes
-   * twice, no removed or expired entry comes, and keys added after the first step are left out.
+   * The live entries, in no particular order. This does not count as reading them. You can change the cache while
+   * you iterate: no key comes twice, and removed, expired and newly added entries are left out.
    */
   iter(): IterableIterator<[K, V]> {
     return this.#engine.entries()
@@ -177,7 +191,7 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     return this.iter()
   }
 
-  /** A live view with the methods of a `Map`, for code that takes one. */
+  /** A live view with the methods of a `Map`, for code that takes one. Its `set` also accepts `{ ttl }`. */
   asMap(): Map<K, V>
   asMap(...stray: unknown[]): Map<K, V> {
     refuseSettings('asMap()', stray, 'the view has the settings that its cache was built with')
@@ -185,7 +199,7 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
   }
 
   /**
-   * The number of entries, with those that `staleIfError` keeps. Until `runPendingTasks()`, it may count
+   * The number of entries, including those that `staleIfError` keeps. Until `runPendingTasks()`, it may count
    * some that have expired, or that a predicate or a tag has invalidated.
    */
   entryCount(): number {

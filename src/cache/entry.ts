@@ -17,7 +17,7 @@ export interface Entry<K, V> {
   readonly key: K
   /** The value that was found or supplied. */
   readonly value: V
-  /** Whether this very call supplied the value. */
+  /** Whether this call supplied the value. */
   readonly isFresh: boolean
 }
 
@@ -26,7 +26,7 @@ export type ComputeResult<K, V> =
   | { readonly status: 'inserted' | 'replaced' | 'removed' | 'unchanged'; readonly entry: Entry<K, V> }
   | { readonly status: 'stillNone'; readonly entry: undefined }
 
-/** A function of a key's present entry, which is `undefined` when there is none. */
+/** A function of a key's current entry, which is `undefined` when there is none. */
 export type EntryFunction<K, V, Result> = (
   old: Entry<K, V> | undefined,
   context: LoadContext,
@@ -42,7 +42,7 @@ export interface EntryHost<K, V> extends Pick<Core<K, V>, 'insert' | 'refreshIfD
   readonly computes: Pick<Core<K, V>['computes'], 'run'>
 }
 
-/** The operations on one key that tell what they did. `cache.entry(key)` gives one. */
+/** Inserts or updates one key, and reports what happened. Get one from `cache.entry(key)`. */
 export class EntrySelector<K, V> {
   readonly #core: EntryHost<K, V>
   readonly #key: K
@@ -55,7 +55,7 @@ export class EntrySelector<K, V> {
     this.#id = core.engine.idOf(key)
   }
 
-  /** Gives the entry, after inserting `value` if there was none. It is synchronous. */
+  /** Returns the entry, after inserting `value` if there was none. It is synchronous. */
   orInsert(value: V, options?: InsertOptions): Entry<K, V> {
     const checked = checkInsertOptions(options)
     const present = this.#core.engine.get(this.#id)
@@ -64,12 +64,12 @@ export class EntrySelector<K, V> {
     return this.#entry(value, true)
   }
 
-  /** As `cache.getWith`. */
+  /** Like `cache.getWith`. */
   orInsertWith(loader: Loader<K, V, V>, options?: LoadOptions): Promise<Entry<K, V>> {
     return this.#load(loader, GET_WITH, options) as Promise<Entry<K, V>>
   }
 
-  /** As `orInsertWith`, and also loads when `replaceIf` is true of the present value, which stays until then. */
+  /** Like `orInsertWith`, and also loads when `replaceIf` is true. The current value stays until the load ends. */
   async orInsertWithIf(
     loader: Loader<K, V, V>,
     replaceIf: (value: V) => boolean,
@@ -79,12 +79,12 @@ export class EntrySelector<K, V> {
     return (await this.#load(loader, GET_WITH, options, replaceIf)) as Entry<K, V>
   }
 
-  /** As `cache.tryGetWith`. */
+  /** Like `cache.tryGetWith`. */
   orTryInsertWith(loader: Loader<K, V, V>, options?: LoadOptions): Promise<Entry<K, V>> {
     return this.#load(loader, TRY_GET_WITH, options) as Promise<Entry<K, V>>
   }
 
-  /** As `cache.optionallyGetWith`. */
+  /** Like `cache.optionallyGetWith`. */
   orOptionallyInsertWith(
     loader: Loader<K, V | undefined, V>,
     options?: LoadOptions,
@@ -92,7 +92,7 @@ export class EntrySelector<K, V> {
     return this.#load(loader, OPTIONALLY_GET_WITH, options)
   }
 
-  /** Stores what `upsert` makes of the present entry. Calls on one key run one at a time, in order. */
+  /** Stores what `upsert` makes of the current entry. Calls on one key run one at a time, in order. */
   async andUpsertWith(upsert: EntryFunction<K, V, V>, options?: LoadOptions): Promise<Entry<K, V>> {
     checkFunction("andUpsertWith's function", upsert)
     const { entry } = await this.andComputeWith(
@@ -103,7 +103,7 @@ export class EntrySelector<K, V> {
   }
 
   /**
-   * Carries out the op that `compute` gives for the present entry: `{ op: 'put', value }`,
+   * Carries out the op that `compute` gives for the current entry: `{ op: 'put', value }`,
    * `{ op: 'remove' }` or `{ op: 'nop' }`. Calls on one key run one at a time, in order.
    */
   async andComputeWith(

@@ -3,7 +3,7 @@ import { warn } from '../common/runtime.js'
 import { isThenable } from '../common/values.js'
 import type { ErrorContext, ErrorReporter } from '../engine/index.js'
 
-/** Hears of failures that have no caller to reject. */
+/** Called for errors that no caller gets. */
 export type ErrorHandler<K, Source = ErrorContext<K>['source']> = (
   error: unknown,
   context: ErrorContext<K, Source>,

@@ -1,8 +1,8 @@
 import { ifSupported } from '../common/runtime.js'
 
-/** What a loader gets beside the key. */
+/** The second argument of a loader. */
 export interface LoadContext<Previous = unknown> {
-  /** Aborts when nobody waits for the load any more, or when it times out. */
+  /** Aborts when nobody can use the result any more, or when the load times out. */
   readonly signal: AbortSignal
   /**
    * The value that this load replaces: during a refresh, or after expiry while the cache still has it.
@@ -11,7 +11,7 @@ export interface LoadContext<Previous = unknown> {
   readonly previous?: Previous | undefined
 }
 
-/** Gives the value for a key. `Previous` is the type of `context.previous`. */
+/** Returns the value for a key. `Previous` is the type of `context.previous`. */
 export type Loader<K, V, Previous = unknown> = (key: K, context: LoadContext<Previous>) => V | PromiseLike<V>
 
 export type SyncLoader<K, V> = (key: K, context: LoadContext<V>) => V

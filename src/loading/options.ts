@@ -6,15 +6,15 @@ import type { WriteOptions } from '../engine/index.js'
 export interface InsertOptions {
   /** This entry's time to live, in place of the cache's. An idle time or `expireAfter` still applies. */
   readonly timeToLive?: Duration | undefined
-  /** Names by which `invalidateTag` reaches the entry. They take the place of any that it had. */
+  /** Names for `invalidateTag`. They replace any tags that the entry had. */
   readonly tags?: readonly string[] | undefined
   /** What a miss on this entry costs, in milliseconds, for the `costAware` policy. By default, its load's time. */
   readonly cost?: number | undefined
 }
 
 /**
- * Options for one loading call. Its `timeToLive` counts when its own loader gives the value; the entry
- * gets the `tags` of all the calls that shared the load.
+ * Options for one loading call. If calls share a load, the entry gets the `tags` of all of them, and the
+ * `timeToLive` of the call whose loader ran.
  */
 export interface LoadOptions extends InsertOptions {
   /** Rejects this call alone when it aborts. The load goes on while anyone else waits for it. */

@@ -48,7 +48,7 @@ export class SharedCacheBuilder<V> {
     return this
   }
 
-  /** The parts that are locked apart. A value has to fit in one. The default is one for each 2 MiB, up to 16. */
+  /** How many separately locked parts the buffer has. A value must fit in one. The default is one per 2 MiB, up to 16. */
   shards(count: number): this {
     checkWholeNumber('shards', count, 1, MOST_SHARDS)
     this.#shards = count
@@ -94,7 +94,7 @@ export class SharedCacheBuilder<V> {
     return this
   }
 
-  /** Hears of this thread's failures that have no caller. The default is `process.emitWarning`. */
+  /** Called for this thread's errors that no caller gets. The default is `process.emitWarning`. */
   onError(handler: ErrorHandler<string>): this {
     this.#local = { ...this.#local, onError: checkFunction('onError', handler) }
     return this

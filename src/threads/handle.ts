@@ -32,7 +32,7 @@ export interface AttachOptions<V> {
   readonly codec?: Codec<V> | undefined
   /** Needed if the cache was built with a clock, and must tell the same time. */
   readonly clock?: (() => number) | undefined
-  /** Hears of this thread's failures that have no caller. The default is `process.emitWarning`. */
+  /** Called for this thread's errors that no caller gets. The default is `process.emitWarning`. */
   readonly onError?: ErrorHandler<string> | undefined
 }
 

@@ -97,17 +97,17 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     return value
   }
 
-  /** As `get`, but counts as no read. */
+  /** Like `get`, but it does not count as a read. */
   peek(key: string): V | undefined {
     return unpack(this.#store.peekPacked(key), this.#store.codec)
   }
 
-  /** Whether the key has a live entry. Counts as no read. */
+  /** Whether the key has a live entry. This does not count as a read. */
   containsKey(key: string): boolean {
     return this.#store.contains(key)
   }
 
-  /** Stores a copy of a value. What a running load of the key gives, in any thread, is then not stored. */
+  /** Stores a copy of a value. If any thread is loading the key, the loaded value will not be stored. */
   insert(key: string, value: V, options?: SharedInsertOptions): void {
     this.#store.insert(key, value, withoutTags(checkInsertOptions(options)))
   }
@@ -146,18 +146,18 @@ export class SharedCache<V> implements Iterable<[string, V]> {
 
   /**
    * Reads a value, or loads and stores it; calls on a key in all threads share one load. If that fails,
-   * only its own caller rejects, and a waiter takes over with its own loader.
+   * only the caller who started it rejects, and the next caller runs its own loader.
    */
   getWith(key: string, loader: Loader<string, V, V>, options?: SharedLoadOptions): Promise<V> {
     return this.#getOrLoad(key, loader, GET_WITH, options) as Promise<V>
   }
 
-  /** As `getWith`, but when the load fails, every waiter rejects: in other threads, with a copy of the error. */
+  /** Like `getWith`, but when the load fails, every waiter rejects: in other threads, with a copy of the error. */
   tryGetWith(key: string, loader: Loader<string, V, V>, options?: SharedLoadOptions): Promise<V> {
     return this.#getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
 
-  /** As `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
+  /** Like `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
   optionallyGetWith(
     key: string,
     loader: Loader<string, V | undefined, V>,
@@ -171,13 +171,13 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     return new SharedEntrySelector(this.#store, this.#loads, this.#computes, key)
   }
 
-  /** Removes an entry. What a running load of the key gives, in any thread, is then not stored. */
+  /** Removes an entry. If any thread is loading the key, the loaded value will not be stored. */
   invalidate(key: string): void
   invalidate(key: string, ...others: unknown[]): void {
     for (const each of [key, ...furtherNames(key, others)]) this.#store.remove(each, false)
   }
 
-  /** As `invalidate`, and returns the value if it was live. */
+  /** Like `invalidate`, and returns the value if it was live. */
   remove(key: string): V | undefined {
     return this.#store.remove(key, true)
   }
@@ -188,8 +188,8 @@ export class SharedCache<V> implements Iterable<[string, V]> {
   }
 
   /**
-   * The live entries, in no set order; counts as no read. The cache may change meanwhile: no key comes
-   * twice and no removed or expired entry comes, but keys that are added may.
+   * The live entries, in no particular order. This does not count as reading them. The cache may change meanwhile:
+   * no key comes twice, and removed or expired entries are left out, but newly added ones may come.
    */
   *iter(): IterableIterator<[string, V]> {
     for (const key of this.#store.candidateKeys()) {

@@ -1,4 +1,15 @@
-import { Cache, type CacheStats, type Entry, lru, memoize, type RemovalCause } from 'cezve'
+import {
+  Cache,
+  type CacheStats,
+  cached,
+  type Entry,
+  type LoadContext,
+  type Loader,
+  lru,
+  memoize,
+  memoizedOf,
+  type RemovalCause,
+} from 'cezve'
 import { expectTypeOf } from 'vitest'
 
 interface User {
@@ -59,3 +70,25 @@ expectTypeOf(memoize((id: number) => `${id}`, weighed, { key: (id) => id % 10 })
 findUser('1')
 // @ts-expect-error The builder's values are not the function's results.
 memoize((id: number) => id, weighed)
+
+cache.getWith('a', (_key, { previous }) => expectTypeOf(previous).toEqualTypeOf<User | undefined>() && user)
+cache.getAllWith(['a'], (_keys, { previous }) => previous ?? new Map())
+// A loader that does not name the previous value's type fits every cache that takes its values.
+const loadAdmin: Loader<string, User & { isAdmin: true }> = () => ({ ...user, isAdmin: true })
+cache.optionallyGetWith('a', loadAdmin)
+cache.getWith('a', (_key: string, _context: LoadContext) => user)
+loadAdmin('a', { signal: AbortSignal.abort() })
+
+export class Users {
+  @cached(Cache.builder().maxCapacity(10), { key: (id: number) => id })
+  async find(_id: number): Promise<User> {
+    return user
+  }
+
+  forget(id: number): void {
+    memoizedOf(this, 'find').invalidate(id)
+  }
+}
+expectTypeOf(memoizedOf(new Users(), 'find').cache.get(1)).toEqualTypeOf<User | undefined>()
+// @ts-expect-error The arguments are the method's.
+memoizedOf(new Users(), 'find').invalidate('1')
