@@ -198,7 +198,7 @@ export class Engine<K, V> {
     this.observers.changes?.onTag(tag)
     const now = this.table.now()
     this.table.extras?.tags?.invalidate(tag, now)
-    this.table.updateMayHoldDead()
+    this.table.updateFlags()
     this.maintenance.afterChange(now)
   }
 

@@ -26,6 +26,8 @@ export class EntryTable<K, V> {
   readonly removals = new Float64Array(CAUSE_NAMES.length)
   /** False only when no entry can have expired or been invalidated, so that a hit need check nothing. */
   mayHoldDead = false
+  /** Whether no feature that adds work to a write is in use. */
+  isPlain = true
   /** Absent until an entry can have a deadline. */
   expiry: Expiry<K, V> | undefined = undefined
   /** Absent unless a sweep is under way. */
@@ -49,11 +51,6 @@ export class EntryTable<K, V> {
     this.notifications = settings.evictionListener && new Notifications(settings.evictionListener, report)
   }
 
-  /** Whether no feature that adds work to a write is in use. */
-  get isPlain(): boolean {
-    return this.expiry === undefined && this.extras === undefined && this.invalidations === undefined
-  }
-
   get hasInvalidated(): boolean {
     return this.invalidations !== undefined || (this.extras?.tags?.hasInvalidated ?? false)
   }
@@ -63,9 +60,10 @@ export class EntryTable<K, V> {
     return BASE_BYTES + this.slots.byteLength + this.index.table.byteLength
   }
 
-  /** Call it whenever expiry starts, or an invalidation begins or ends. */
-  updateMayHoldDead(): void {
+  /** Call it whenever expiry or the extras start, or an invalidation begins or ends. */
+  updateFlags(): void {
     this.mayHoldDead = this.expiry !== undefined || this.hasInvalidated
+    this.isPlain = (this.expiry ?? this.extras ?? this.invalidations) === undefined
   }
 
   /** The key as the caller gave it. */

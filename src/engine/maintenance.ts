@@ -57,7 +57,7 @@ export class Maintenance<K, V> implements Sleeper {
     const now = table.now()
     table.invalidations ??= slots.attach(new Invalidations(slots))
     table.invalidations.add(matches, now)
-    table.updateMayHoldDead()
+    table.updateFlags()
     const isBehind = table.invalidations.pendingCount >= COMFORTABLY_PENDING
     this.sweep(now, WRITE_BATCH + (isBehind ? slots.capacity / COMFORTABLY_PENDING : 0))
     this.afterChange(now)
@@ -151,7 +151,7 @@ export class Maintenance<K, V> implements Sleeper {
 
   private reclaim(now: number, budget: number): number {
     const left = this.sweep(now, this.dropTagged(now, this.expire(now, budget)))
-    this.table.updateMayHoldDead()
+    this.table.updateFlags()
     return left
   }
 
@@ -199,7 +199,7 @@ export class Maintenance<K, V> implements Sleeper {
       if (slot === NO_SLOT) {
         slots.detach(invalidations)
         this.table.invalidations = undefined
-        this.table.updateMayHoldDead()
+        this.table.updateFlags()
         return left
       }
       const isUsed = slots.isUsed(slot)

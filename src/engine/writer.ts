@@ -33,25 +33,15 @@ export class Writer<K, V> {
   write(id: Id, key: K, value: V, options: WriteOptions | undefined): number {
     if (value === undefined)
       throw wrongType('value', value, 'anything but undefined, which stands for a miss')
-    if (options !== undefined || !this.isPlainAndFull) return this.writeInFull(id, key, value, options)
-    const table = this.table
+    const { table } = this
+    // The usual state of the simplest cache, in which a write has few steps.
+    const isPlainAndFull = table.slots.count === this.bound.fullCount && table.isPlain
+    if (options !== undefined || !isPlainAndFull || this.isClosed)
+      return this.writeInFull(id, key, value, options)
     const found = table.index.findForWrite(id)
     if (found === NO_SLOT) table.addInPlaceOfVictim(id, value, table.index.lastHash)
     else this.update(found, value, 1)
     return 0
-  }
-
-  /** The usual state of the simplest cache, in which a write has few steps. */
-  private get isPlainAndFull(): boolean {
-    const { table } = this
-    const count = table.slots.count
-    return (
-      count === this.bound.limit &&
-      count > 0 &&
-      (this.weigher ?? this.meter) === undefined &&
-      table.isPlain &&
-      !this.isClosed
-    )
   }
 
   private writeInFull(id: Id, key: K, value: V, options: WriteOptions | undefined): number {
@@ -168,11 +158,12 @@ export class Writer<K, V> {
 
   private startExpiry(): void {
     this.table.expiry ??= new Expiry(this.table.slots, this.settings, this.guard)
-    this.table.updateMayHoldDead()
+    this.table.updateFlags()
   }
 
   private startExtras(): void {
     this.table.extras ??= new Extras(this.table.slots, this.settings)
+    this.table.updateFlags()
   }
 }
 

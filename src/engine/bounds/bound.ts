@@ -10,6 +10,8 @@ const EVICTIONS_PER_DELIVERY = 512
 export abstract class Bound<K, V> {
   /** The part of each entry's weight that users do not see. */
   readonly slotWeight: number = 0
+  /** How many entries fill the cache, if they all weigh 1 and it holds any; otherwise -1. */
+  fullCount = -1
 
   constructor(
     protected readonly table: EntryTable<K, V>,

@@ -23,6 +23,7 @@ export class CapacityBound<K, V> extends Bound<K, V> {
     super(table, maintenance, settings.maxCapacity ?? Number.POSITIVE_INFINITY)
     this.isWeighted = settings.weigher !== undefined
     this.name = settings.name
+    this.countToFill()
   }
 
   canHold(weight: number): boolean {
@@ -45,6 +46,11 @@ export class CapacityBound<K, V> extends Bound<K, V> {
 
   protected onNewLimit(): void {
     this.table.eviction.policy.setCapacity?.(this.limit)
+    this.countToFill()
+  }
+
+  private countToFill(): void {
+    this.fullCount = this.isWeighted || this.limit === 0 || this.limit > MOST_ENTRIES ? -1 : this.limit | 0
   }
 
   entriesThatFit(): number {

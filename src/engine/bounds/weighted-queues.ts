@@ -55,8 +55,14 @@ export class WeightedQueues implements Queues, SlotColumn {
   }
 
   moveTo(queue: number, slot: Slot): void {
-    this.remove(slot)
-    this.push(queue, slot)
+    const from = this.membership[slot]
+    this.lists.unlink(slot)
+    this.lists.append(queue, slot)
+    if (from === queue) return
+    const weight = this.slots.weightOf(slot)
+    this.membership[slot] = queue
+    this.weights[from] -= weight
+    this.weights[queue] += weight
   }
 
   remove(slot: Slot): void {

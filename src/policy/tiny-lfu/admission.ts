@@ -132,15 +132,14 @@ export class Admission {
     const frequency = popularity.frequencyOf(entries.hashOf(candidate))
     const victimFrequency = popularity.frequencyOfVictim(entries.hashOf(victim))
     // Most candidates were used once, and that settles it.
-    if (frequency <= 1)
-      return frequency > victimFrequency && this.frequencyOfAll(victim, lacking, frequency) === 0
+    if (frequency <= 1 && victimFrequency > 0) return false
     const displaced = this.frequencyOfAll(victim, lacking, frequency)
     if (frequency >= displaced + this.leadNeededOver(displaced)) return true
     if (frequency >= WARM_FREQUENCY) {
       tallies.warmLosers = (tallies.warmLosers + 1) % WARM_LOSERS_PER_ADMISSION
       if (tallies.warmLosers === 0) return true
     }
-    this.onWin(victim, victimFrequency)
+    if (frequency > 1) this.onWin(victim, victimFrequency)
     return false
   }
 
