@@ -1,5 +1,12 @@
 import { type Duration, parseDuration, parsePositiveDuration } from '../common/duration.js'
-import { checkFunction, checkOptions, checkWholeNumber, wrongNumber, wrongType } from '../common/errors.js'
+import {
+  checkBoolean,
+  checkFunction,
+  checkOptions,
+  checkWholeNumber,
+  wrongNumber,
+  wrongType,
+} from '../common/errors.js'
 import type { Size } from '../common/size.js'
 import type { EvictionListener, ExpiryHooks, Primitive, Weigher } from '../engine/index.js'
 import { MOST_ENTRIES } from '../engine/index.js'
@@ -46,9 +53,18 @@ export class CacheBuilder<K, V> {
   /**
    * The most bytes that the cache retains: keys, values and its own structures. Values are estimated as
    * they are written, unless a `weigher` gives their bytes. Not together with `maxCapacity`.
+   * A percentage, such as `'25%'`, is a share of V8's heap limit, or of the container's if that is lower.
    */
   maxMemory(size: Size): this {
-    return this.#with({ maxMemory: checkMaxMemory(size), meter: new MemoryMeter() })
+    return this.#with({ maxMemory: checkMaxMemory(size) })
+  }
+
+  /**
+   * Whether `maxMemory` corrects its estimates from the garbage collector's figures, for values that hide
+   * memory in closures or private fields. It is on by default. A `weigher` is never corrected.
+   */
+  memoryCorrection(isOn: boolean): this {
+    return this.#with({ memoryCorrection: checkBoolean('memoryCorrection', isOn) })
   }
 
   /** Makes room for this many entries at the start and keeps it, so that the cache need not grow until then. */
@@ -158,7 +174,10 @@ export class CacheBuilder<K, V> {
   /** Makes a cache. Throws if the settings contradict each other. */
   build(): Cache<K, V> {
     checkAgreement(this.#settings)
-    return this.#create(this.#settings)
+    const { maxMemory, memoryCorrection = true, name, weigher } = this.#settings
+    if (maxMemory === undefined) return this.#create(this.#settings)
+    const meter = new MemoryMeter(name, memoryCorrection && weigher === undefined)
+    return this.#create({ ...this.#settings, meter })
   }
 
   /** @internal A builder that later changes to this one do not reach. Throws as `build` would. */

@@ -1,3 +1,4 @@
+import { memoryUsage } from '../common/runtime.js'
 import type { Door } from '../engine/index.js'
 import { Estimate } from '../memory/estimator.js'
 import type { Core } from './core.js'
@@ -12,8 +13,13 @@ const MOST_VISITS = 100_000
 export interface MemoryStats {
   /** Payload and overhead. */
   readonly totalBytes: number
-  /** Keys and values. */
+  /** Keys and values, with the correction. */
   readonly payloadBytes: number
+  /**
+   * How many times their estimate the keys and values really take, going by the garbage collector's
+   * figures. It is 1 unless the cache has `maxMemory` and its values were found to hide memory.
+   */
+  readonly correctionFactor: number
   /** `'tracked'` under `maxMemory`. Otherwise `'sampled'`: scaled up from an estimate of up to 256 entries. */
   readonly payloadMethod: 'tracked' | 'sampled'
   /** The sum of `structures`. */
@@ -36,7 +42,7 @@ export interface MemoryStats {
     /** Loads in flight, roughly, without what their loaders hold. */
     readonly loads: number
   }
-  /** The whole process, from `process.memoryUsage()`. */
+  /** The whole process, from `process.memoryUsage()`. All 0 in a runtime that does not have it. */
   readonly process: {
     readonly heapUsed: number
     readonly heapTotal: number
@@ -51,15 +57,17 @@ export function memoryStatsOf<K, V>(core: Core<K, V>): MemoryStats {
   const footprint = door.footprint()
   const count = footprint.entries
   const isTracked = core.settings.maxMemory !== undefined
-  const usage = process.memoryUsage()
+  const usage = memoryUsage()
+  const mostBytes = usage.heapUsed + usage.external || Number.POSITIVE_INFINITY
   const payloadBytes = isTracked
-    ? footprint.payloadBytes
-    : Math.min(Math.round(sampledEntryBytes(door) * count), usage.heapUsed + usage.external)
+    ? footprint.payloadBytes + footprint.hiddenBytes
+    : Math.min(Math.round(sampledEntryBytes(door) * count), mostBytes)
   const structures = { ...footprint.structures, loads: core.flightCount * FLIGHT_BYTES }
   const overheadBytes = Object.values(structures).reduce((sum, bytes) => sum + bytes)
   return {
     totalBytes: payloadBytes + overheadBytes,
     payloadBytes,
+    correctionFactor: 1 + footprint.hiddenBytes / Math.max(footprint.payloadBytes, 1),
     payloadMethod: isTracked ? 'tracked' : 'sampled',
     overheadBytes,
     overheadPerEntry: count === 0 ? 0 : overheadBytes / count,
@@ -70,7 +78,7 @@ export function memoryStatsOf<K, V>(core: Core<K, V>): MemoryStats {
 
 function sampledEntryBytes<K, V>(door: Door<K, V>): number {
   // One estimate for all, so that an object that they share counts once.
-  const estimate = new Estimate(false)
+  const estimate = new Estimate(false, true)
   let samples = 0
   for (const parts of door.sample(MOST_SAMPLES)) {
     for (const part of parts) estimate.add(part, Number.POSITIVE_INFINITY, 10 * MOST_VISITS)

@@ -1,12 +1,14 @@
 import { wrongNumber } from '../common/errors.js'
-import { parseSize, type Size } from '../common/size.js'
+import type { Size } from '../common/size.js'
 import type { Summary } from '../common/summary.js'
 import type { EngineSettings } from '../engine/index.js'
+import { parseMemorySize } from '../memory/process-share.js'
 import type { ErrorHandler } from './report.js'
 
 /** All that a builder collects, checked. */
 export interface Settings<K, V> extends EngineSettings<K, V> {
   readonly loadTimeout?: number
+  readonly memoryCorrection?: boolean
   readonly onError?: ErrorHandler<K>
 }
 
@@ -42,7 +44,7 @@ export function checkMaxCapacity(capacity: number): number {
 }
 
 export function checkMaxMemory(size: Size): number {
-  const bytes = parseSize('maxMemory', size)
+  const bytes = parseMemorySize('maxMemory', size)
   if (bytes === 0 || (bytes >= SMALLEST_MAX_MEMORY && bytes <= Number.MAX_SAFE_INTEGER)) return bytes
   throw wrongNumber(
     'maxMemory',

@@ -53,7 +53,7 @@ export class Engine<K, V> {
     this.bound =
       maxMemory === undefined
         ? new CapacityBound(this.table, this.maintenance, settings)
-        : new MemoryBound(this.table, this.maintenance, maxMemory)
+        : new MemoryBound(this.table, this.maintenance, maxMemory, settings.meter, report)
     this.maintenance.afterResizeStep = (now) => this.bound.fit(now)
     this.writer = new Writer(this.table, this.bound, this.guard, settings)
     this.door = new Door(this.table, this.bound, clock)
@@ -235,6 +235,7 @@ export class Engine<K, V> {
   runPendingTasks(): void {
     this.guard.checkChange()
     this.maintenance.runAll()
+    this.bound.settle()
   }
 
   close(): void {

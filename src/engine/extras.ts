@@ -37,7 +37,7 @@ export class Extras<K, V> {
     slot: Slot,
     key: K,
     options: WriteOptions | undefined,
-    buffers: ArrayBufferLike[] | undefined,
+    buffers: object[] | undefined,
     now: number,
   ): void {
     this.onRemove(slot)

@@ -10,6 +10,8 @@ export interface Footprint {
   readonly entries: number
   /** Known only under `maxMemory`. */
   readonly payloadBytes: number
+  /** What the entries were found to hold beyond that. */
+  readonly hiddenBytes: number
   readonly structures: Record<'index' | 'slots' | 'sketch' | 'timers' | 'queues' | 'tags', number>
 }
 
@@ -22,6 +24,7 @@ export function footprintOf<K, V>(table: EntryTable<K, V>, bound: Bound<K, V>): 
   return {
     entries: slots.count,
     payloadBytes: slots.totalWeight - slots.count * bound.slotWeight + (extras?.pinned?.bufferBytes ?? 0),
+    hiddenBytes: bound.hiddenBytes,
     structures: {
       index: bytesOf(index.table, index.hints, index.identities),
       slots: BASE_BYTES + slots.byteLength - columnsListedApart + (extras?.pinned?.bookkeepingBytes ?? 0),

@@ -62,8 +62,19 @@ export interface WriteOptions {
 export interface Meter {
   compact<T>(item: T): T
   measure(id: unknown, key: unknown, value: unknown, limit: number): number
-  takeSharedBuffers(): ArrayBufferLike[] | undefined
-  bytesOfBuffer(buffer: ArrayBufferLike): number
+  /** The buffers and objects that the last entry may share with others, which `measure` left out. */
+  takeSharedParts(): object[] | undefined
+  bytesOfPart(part: object): number
+  attach(cache: MeteredCache): void
+}
+
+/** What a meter reads, and sets, to correct its estimates. */
+export interface MeteredCache {
+  readonly limit: number
+  readonly entries: number
+  readonly payloadBytes: number
+  readonly knownBytes: number
+  correct(hiddenPerEntry: number, mostEntries: number): void
 }
 
 /** What the index knows a key by: the key itself, or what `keyBy` makes of it. */

@@ -47,7 +47,7 @@ export class Writer<K, V> {
   private writeInFull(id: Id, key: K, value: V, options: WriteOptions | undefined): number {
     const { meter, table } = this
     const weight = meter === undefined ? this.weigh(key, value) : this.measure(meter, id, key, value)
-    const buffers = meter?.takeSharedBuffers()
+    const buffers = meter?.takeSharedParts()
     if (options !== undefined || buffers !== undefined) this.prepareFor(options, buffers)
 
     const now = table.now()
@@ -107,17 +107,16 @@ export class Writer<K, V> {
   private bytesBeside(
     meter: Meter,
     options: WriteOptions | undefined,
-    buffers: ArrayBufferLike[] | undefined,
+    buffers: object[] | undefined,
   ): number {
     let bytes = 0
     if (options?.tags !== undefined) for (const tag of options.tags) bytes += BYTES_PER_NEW_TAG + tag.length
     if (buffers === undefined) return bytes
-    for (const buffer of buffers.length === 1 ? buffers : new Set(buffers))
-      bytes += meter.bytesOfBuffer(buffer)
+    for (const buffer of buffers.length === 1 ? buffers : new Set(buffers)) bytes += meter.bytesOfPart(buffer)
     return bytes
   }
 
-  private prepareFor(options: WriteOptions | undefined, buffers: ArrayBufferLike[] | undefined): void {
+  private prepareFor(options: WriteOptions | undefined, buffers: object[] | undefined): void {
     if ((options?.timeToLive ?? options?.remaining) !== undefined) this.startExpiry()
     if ((options?.tags ?? buffers) !== undefined) this.startExtras()
   }

@@ -12,7 +12,11 @@ const typedArrayLength = getterOf<number>(typedArrayPrototype, 'byteLength')
 const dataViewBuffer = getterOf<ArrayBufferLike>(DataView.prototype, 'buffer')
 const dataViewLength = getterOf<number>(DataView.prototype, 'byteLength')
 const arrayBufferLength = getterOf<number>(ArrayBuffer.prototype, 'byteLength')
-const sharedBufferLength = getterOf<number>(SharedArrayBuffer.prototype, 'byteLength')
+// Most web pages have no SharedArrayBuffer.
+const sharedBufferLength = getterOf<number>(
+  (globalThis.SharedArrayBuffer ?? ArrayBuffer).prototype,
+  'byteLength',
+)
 
 export function bufferOfView(view: ArrayBufferView): ArrayBufferLike {
   return types.isDataView(view) ? dataViewBuffer(view) : typedArrayBuffer(view)

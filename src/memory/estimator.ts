@@ -1,8 +1,11 @@
 import { types } from '../common/value-types.js'
+import { isObject } from '../common/values.js'
 import { bufferOfView, lengthOfBuffer, lengthOfView } from './binary.js'
+import { builtInBytes } from './built-ins.js'
 import { InnerStrings } from './inner-strings.js'
 import {
   ARRAY_BUFFER,
+  addedPropertiesBytes,
   arrayBytes,
   bigintBytes,
   collectionBytes,
@@ -20,6 +23,8 @@ import { flatStringBytes, SHORTEST_COMPOSITE } from './strings.js'
 
 /** An array with this many holes in a row is a hash table too. */
 const MOST_HOLES = 1024
+/** An array's named properties can only be listed along with a string for each of its elements. */
+const LONGEST_LISTED_ARRAY = 4096
 
 // Tells whether a property has a getter at a third of the cost of its descriptor, for an element.
 const getterOf = (Object.prototype as unknown as { __lookupGetter__(key: PropertyKey): unknown })
@@ -27,18 +32,29 @@ const getterOf = (Object.prototype as unknown as { __lookupGetter__(key: Propert
 
 type Container = Record<PropertyKey, unknown>
 
+/** Knows the objects that a value shares with others. */
+export interface Sharing {
+  sight(object: object): void
+  /** What to list in `sharedParts` in place of counting the object; `undefined` to count it. */
+  pinsFor(object: object): readonly object[] | undefined
+}
+
 /**
  * Estimates the bytes that one value retains, from V8's layouts. It walks the value without recursion,
  * visits each object once, and runs none of the value's code: no getter, proxy trap or iterator.
  */
 export class Estimate {
   bytes = 0
-  /** Buffers that the value views at most half of. Their bytes are left out, as other values may share them. */
-  sharedBuffers: ArrayBufferLike[] | undefined = undefined
+  /** What is left out as other values may share it: buffers that the value views at most half of, and objects. */
+  sharedParts: object[] | undefined = undefined
   /** The bytes that those views cover. */
   viewedBytes = 0
   /** The objects, properties and elements looked at so far. */
   visits = 0
+  /** Whether the value has a part that may hold anything: a function, a proxy or an instance of a class. */
+  isOpaque = false
+  /** Whether a close look found properties that the usual one misses. */
+  hasUnlisted = false
   private limit = 0
   private frozen: object | undefined = undefined
   private readonly objects = new ObjectQueue()
@@ -47,43 +63,76 @@ export class Estimate {
   /**
    * With `compacts`, each string inside the value is swapped for an equal one that is flat and pins no
    * parent, or for the shared instance of a common one. No code can tell, and the estimate becomes true.
+   * `looksClosely` also finds arrays' named properties, and plain objects' that `for…in` does not list.
    */
-  constructor(private readonly compacts: boolean) {}
+  constructor(
+    private readonly compacts: boolean,
+    private readonly looksClosely = false,
+    private readonly sharing: Sharing | undefined = undefined,
+  ) {}
 
   /** Stops once past `limit`, so that a value that leads to the whole heap is still quick to refuse. */
   add(value: unknown, limit: number, mostVisits = Number.POSITIVE_INFINITY): this {
+    if (!isObject(value)) {
+      this.bytes += primitiveBytes(value)
+      return this
+    }
     this.limit = limit
-    this.addValue(value)
+    this.objects.offer(value)
     for (let object = this.objects.take(); object && this.bytes <= limit; object = this.objects.take()) {
-      this.addObject(object)
+      if (object === value || !this.isShared(object)) this.addObject(object)
       if (++this.visits > mostVisits) break
     }
     return this
   }
 
   private addValue(value: unknown): void {
-    if (typeof value === 'object' && value !== null) this.objects.offer(value)
-    else this.bytes += primitiveBytes(value)
+    if (isObject(value)) this.objects.offer(value)
+    // A symbol inside a value is nearly always a constant.
+    else if (typeof value !== 'symbol') this.bytes += primitiveBytes(value)
+  }
+
+  private isShared(object: object): boolean {
+    if (this.sharing === undefined) return false
+    this.sharing.sight(object)
+    const pins = this.sharing.pinsFor(object)
+    if (pins !== undefined) for (const pin of pins) this.addSharedPart(pin)
+    return pins !== undefined
+  }
+
+  private addSharedPart(part: object): void {
+    if (this.sharedParts === undefined) this.sharedParts = [part]
+    else if (this.sharedParts.at(-1) !== part) this.sharedParts.push(part)
   }
 
   private addObject(object: object): void {
-    if (types.isProxy(object)) this.bytes += OPAQUE
+    if (typeof object === 'function' || types.isProxy(object)) this.addOpaque(OPAQUE)
     else if (Array.isArray(object)) this.addArray(object)
     else if (ArrayBuffer.isView(object)) this.addView(object)
     else if (Object.getPrototypeOf(object) === Object.prototype) this.addPlainObject(object as Container)
     else this.addInstance(object)
   }
 
+  private addOpaque(bytes: number): void {
+    this.bytes += bytes
+    this.isOpaque = true
+  }
+
   private addInstance(object: object): void {
-    const names = Reflect.ownKeys(object)
+    let names = Reflect.ownKeys(object)
+    const prototype = Object.getPrototypeOf(object)
     if (types.isDate(object)) this.bytes += DATE
     else if (types.isMap(object)) this.addMap(object)
     else if (types.isSet(object)) this.addSet(object)
     else if (types.isAnyArrayBuffer(object)) this.bytes += ARRAY_BUFFER + lengthOfBuffer(object)
     else if (types.isModuleNamespaceObject(object)) return
-    else if (Object.getPrototypeOf(object) === null)
-      this.bytes += dictionaryBytes(names.length) - shapedObjectBytes(names.length)
-    else if (names.length === 0) this.bytes += OPAQUE
+    else if (prototype === null) this.bytes += dictionaryBytes(names.length) - shapedObjectBytes(names.length)
+    else {
+      const contents = builtInBytes(object, prototype)
+      if (contents !== undefined) names = names.filter(isNotBuiltIn)
+      this.addOpaque(contents ?? (names.length === 0 ? OPAQUE : 0))
+    }
+    this.visits += names.length
     if (names.length > 0) this.addRecord(object, names)
   }
 
@@ -103,13 +152,31 @@ export class Estimate {
     this.visits += count
     const isShared = !hasIndex && isSharedShape(count, signature, last)
     this.bytes += isShared ? plainObjectBytes(count) : unsharedBytes(Object.keys(object))
+    if (!this.looksClosely) return
+    const names = Reflect.ownKeys(object)
+    if (names.length > count)
+      this.addUnlisted(
+        object,
+        names.filter((name) => !isListed(object, name)),
+      )
+  }
+
+  private addUnlisted(object: object, names: PropertyKey[]): void {
+    if (names.length === 0) return
+    this.hasUnlisted = true
+    this.bytes += addedPropertiesBytes(names.length)
+    this.addProperties(object, names)
   }
 
   private addRecord(object: object, names: PropertyKey[]): void {
-    const container = object as Container
     const count = names.length
     const isShared = !isIndex(names[0]) && isSharedShape(count, names.reduce(sign, 0), names[count - 1])
     this.bytes += isShared ? shapedObjectBytes(count) : unsharedBytes(names)
+    this.addProperties(object, names)
+  }
+
+  private addProperties(object: object, names: PropertyKey[]): void {
+    const container = object as Container
     for (const name of names) {
       if (getterOf.call(object, name) === undefined) this.addMember(container, name, container[name])
     }
@@ -138,6 +205,9 @@ export class Estimate {
     }
     // An array of nothing but numbers holds them unboxed.
     this.bytes += arrayBytes(length) + (numbers === length ? 0 : boxedBytes)
+    if (!this.looksClosely || length > LONGEST_LISTED_ARRAY) return
+    const names = Reflect.ownKeys(array)
+    this.addUnlisted(array, names.slice(names.lastIndexOf('length') + 1))
   }
 
   private addSparseRest(array: unknown[], from: number): void {
@@ -208,9 +278,17 @@ export class Estimate {
       return
     }
     this.viewedBytes += lengthOfView(view)
-    if (this.sharedBuffers === undefined) this.sharedBuffers = [buffer]
-    else if (this.sharedBuffers.at(-1) !== buffer) this.sharedBuffers.push(buffer)
+    this.addSharedPart(buffer)
   }
+}
+
+function isListed(object: object, name: PropertyKey): boolean {
+  return typeof name === 'string' && Object.prototype.propertyIsEnumerable.call(object, name)
+}
+
+/** Leaves out the properties in which a built-in object keeps what `builtInBytes` has counted. */
+function isNotBuiltIn(name: PropertyKey): boolean {
+  return typeof name === 'string' && name !== 'stack' && name !== 'lastIndex'
 }
 
 /** The bytes of anything but an object, taking a string to be flat and on its own. */
@@ -218,5 +296,5 @@ export function primitiveBytes(value: unknown): number {
   if (typeof value === 'string') return flatStringBytes(value)
   if (typeof value === 'number') return numberBytes(value)
   if (typeof value === 'bigint') return bigintBytes(value)
-  return typeof value === 'function' || typeof value === 'symbol' ? OPAQUE : 0
+  return typeof value === 'symbol' ? OPAQUE : 0
 }

@@ -41,6 +41,11 @@ export function plainObjectBytes(properties: number): number {
   return shapedObjectBytes(properties) + (properties === 0 || properties === 4 ? 0 : WORD)
 }
 
+/** Properties that an object or an array got later, each of which is a word in a store of their own. */
+export function addedPropertiesBytes(properties: number): number {
+  return WORD * properties
+}
+
 /** An object with an order of names all its own: a shape for each step of it, until V8 turns to a hash table. */
 export function ownShapeBytes(properties: number): number {
   return properties < 20

@@ -1,3 +1,4 @@
+import { builtin } from '../common/runtime.js'
 import { stringBytes } from './layout.js'
 
 /** V8 makes every shorter string flat and on its own; a longer one may be a tree of pieces, or a slice. */
@@ -11,7 +12,7 @@ interface Latin1Methods {
   latin1Write(text: string, offset: number, length: number): number
   latin1Slice(start: number, end: number): string
 }
-let scratch: Latin1Methods | undefined
+let copyLatin1: ((text: string) => string) | undefined
 
 /** The bytes that each character needs. Matching also flattens the string, in place. */
 export function characterWidth(text: string): 1 | 2 {
@@ -28,7 +29,8 @@ export function compactString(text: string): string {
 }
 
 export function copyString(text: string, width: 1 | 2): string {
-  if (width === 2) return [text[0], text.slice(1)].join('')
+  if (width === 2) return copyByJoining(text)
+  copyLatin1 ??= latin1Copier()
   // Through bytes, since `join` would keep two for each character of what was cut from a two-byte string.
   if (text.length <= SCRATCH_BYTES) return copyLatin1(text)
   const parts: string[] = []
@@ -37,7 +39,12 @@ export function copyString(text: string, width: 1 | 2): string {
   return parts.join('')
 }
 
-function copyLatin1(text: string): string {
-  scratch ??= Buffer.alloc(SCRATCH_BYTES) as unknown as Latin1Methods
-  return scratch.latin1Slice(0, scratch.latin1Write(text, 0, text.length))
+function copyByJoining(text: string): string {
+  return [text[0], text.slice(1)].join('')
+}
+
+function latin1Copier(): (text: string) => string {
+  const scratch = builtin('node:buffer')?.Buffer.alloc(SCRATCH_BYTES) as Latin1Methods | undefined
+  if (!scratch?.latin1Write || !scratch.latin1Slice) return copyByJoining
+  return (text) => scratch.latin1Slice(0, scratch.latin1Write(text, 0, text.length))
 }

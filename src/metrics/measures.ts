@@ -38,6 +38,12 @@ export const MEASURES: readonly Measure[] = [
     }),
     label: 'part',
   },
+  level(
+    'memory_correction_factor',
+    '1',
+    'How many times their estimate the keys and values take',
+    async (source) => (await source.memoryStats?.())?.correctionFactor,
+  ),
   level('max_memory', 'By', 'Bound on the memory retained', (source) => source.policy?.().maxMemory),
 ]
 

@@ -16,7 +16,7 @@ export interface MetricsSource {
   /** Their total weight. */
   weightedSize?(): Result<number | undefined>
   /** The bytes retained, split as in `Cache.memoryStats()`. */
-  memoryStats?(): Result<Partial<Pick<MemoryStats, 'payloadBytes' | 'overheadBytes'>>>
+  memoryStats?(): Result<Partial<Pick<MemoryStats, 'payloadBytes' | 'overheadBytes' | 'correctionFactor'>>>
   /** The name and the bound, as `Cache.policy()` gives them. */
   policy?(): Partial<Pick<CacheSettings, 'name' | 'maxCapacity' | 'maxMemory'>>
 }

@@ -5,7 +5,8 @@ import { structuredCodec } from '../codecs/structured.js'
 import { type Duration, parseDuration, parsePositiveDuration } from '../common/duration.js'
 import { checkFunction, checkWholeNumber, wrongNumber, wrongType } from '../common/errors.js'
 import { randomSeed } from '../common/hash.js'
-import { formatSize, parseSize, type Size } from '../common/size.js'
+import { formatSize, type Size } from '../common/size.js'
+import { parseMemorySize } from '../memory/process-share.js'
 import { FORMAT, type LocalSettings, type SharedSettings } from './handle.js'
 import type { SharedCache } from './shared-cache.js'
 
@@ -40,7 +41,7 @@ export class SharedCacheBuilder<V> {
 
   /** The size of the shared buffer, which holds keys, values and the cache's own structures. Required. */
   maxMemory(size: Size): this {
-    const bytes = parseSize('maxMemory', size)
+    const bytes = parseMemorySize('maxMemory', size)
     if (bytes < SMALLEST_MEMORY || bytes > LARGEST_MEMORY) {
       throw wrongNumber('maxMemory', size, 'a size from 64 KiB to 4 GiB')
     }

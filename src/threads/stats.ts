@@ -52,6 +52,7 @@ export function memoryStatsOf<V>(store: Store<V>): SharedMemoryStats {
   return {
     totalBytes,
     payloadBytes,
+    correctionFactor: 1,
     payloadMethod: 'tracked',
     overheadBytes,
     overheadPerEntry: count === 0 ? 0 : overheadBytes / count,

@@ -19,6 +19,14 @@ export abstract class Bound<K, V> {
     public limit: number,
   ) {}
 
+  /** What the entries were found to hold beyond their weights. */
+  get hiddenBytes(): number {
+    return 0
+  }
+
+  /** Does at once any evicting that was being spread out. */
+  settle(): void {}
+
   /** Whether an entry would fit in the cache if it were alone there. */
   abstract canHold(weight: number): boolean
 

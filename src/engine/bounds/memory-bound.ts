@@ -1,8 +1,11 @@
 import { ceilPowerOfTwo } from '../../common/arrays.js'
 import type { Slot } from '../../common/slot.js'
 import { SIZE } from '../causes.js'
-import { BASE_BYTES } from '../entry-table.js'
+import { BASE_BYTES, type EntryTable } from '../entry-table.js'
+import { IdleTimer, type Sleeper } from '../expiry/idle-timer.js'
+import type { Maintenance } from '../maintenance.js'
 import { FEWEST_SLOTS, MOST_ENTRIES } from '../storage/sizing.js'
+import type { ErrorReporter, Meter, MeteredCache } from '../types.js'
 import { Bound } from './bound.js'
 
 /** Part of each entry's weight, so that policies see even an entry with no payload take room. */
@@ -13,13 +16,19 @@ const WRITES_PER_RECOUNT = 64
 const MOST_IDLE_SHARE = 1 / 8
 /** The policy is told anew what the entries may weigh when that has moved by this share. */
 const CAPACITY_DRIFT = 1 / 64
+/** After a correction, this many entries are shed with each write, and with each turn of the timer. */
+const SHED_PER_WRITE = 32
+const SHED_PER_WAKE = 2048
 
 /**
  * A bound on the bytes retained. An entry's weight is its payload, and the structures count as they are
  * allocated, free slots included. So the slots grow only as far as entries of the present size can fill
  * them, and shrink when larger values have left many of them idle.
+ *
+ * The meter may find that entries hold more than their weights. Those hidden bytes count too, and what no
+ * longer fits is shed in batches.
  */
-export class MemoryBound<K, V> extends Bound<K, V> {
+export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Sleeper {
   override readonly slotWeight = SLOT_WEIGHT
   private structureBytes = 0
   private slotBytes = 0
@@ -28,14 +37,72 @@ export class MemoryBound<K, V> extends Bound<K, V> {
   /** Whether more slots were found not to fit, since the last count. */
   private isFullyGrown = false
   private policyCapacity = this.limit
+  private hiddenPerEntry = 0
+  private mostEntries = Number.POSITIVE_INFINITY
+  /** While the cache sheds down to its limit, the bytes that it has come down to. Otherwise 0. */
+  private toleratedBytes = 0
+  private timer: IdleTimer | undefined = undefined
+
+  constructor(
+    table: EntryTable<K, V>,
+    maintenance: Maintenance<K, V>,
+    limit: number,
+    meter: Meter | undefined,
+    private readonly report: ErrorReporter<K>,
+  ) {
+    super(table, maintenance, limit)
+    meter?.attach(this)
+  }
+
+  get entries(): number {
+    return this.table.slots.count
+  }
+
+  get payloadBytes(): number {
+    const slots = this.table.slots
+    return slots.totalWeight - slots.count * SLOT_WEIGHT
+  }
+
+  get knownBytes(): number {
+    return this.usedBytes() - this.hiddenBytes
+  }
+
+  override get hiddenBytes(): number {
+    return this.hiddenPerEntry * this.table.slots.count
+  }
+
+  correct(hiddenPerEntry: number, mostEntries: number): void {
+    this.setHidden(hiddenPerEntry)
+    this.mostEntries = mostEntries
+    this.tolerate(this.usedBytes())
+    if (this.toleratedBytes > 0) this.wakeSoon()
+  }
+
+  onWake(): void {
+    try {
+      const now = this.table.now()
+      this.shed(SHED_PER_WAKE, Number.POSITIVE_INFINITY, now)
+      if (this.toleratedBytes > 0) this.wakeSoon()
+      this.maintenance.afterChange(now)
+    } catch (error) {
+      this.report(error, 'maintenance')
+    }
+  }
+
+  override settle(): void {
+    if (this.toleratedBytes === 0) return
+    const now = this.table.now()
+    this.toleratedBytes = 0
+    this.fit(now)
+    this.maintenance.afterChange(now)
+  }
 
   canHold(weight: number): boolean {
     // What the structures would shrink to. A sketch keeps an eighth, rounded up to a power of two.
     const policyBytes = this.table.eviction.byteLength
-    return (
-      weight + BASE_BYTES + Math.max(policyBytes / 4, Math.min(policyBytes, 2 ** 14)) + FEWEST_SLOTS * 128 <=
-      this.limit
-    )
+    const leastBytes =
+      BASE_BYTES + Math.max(policyBytes / 4, Math.min(policyBytes, 2 ** 14)) + FEWEST_SLOTS * 128
+    return weight + this.hiddenPerEntry + leastBytes <= this.limit
   }
 
   entriesThatFit(): number {
@@ -48,6 +115,8 @@ export class MemoryBound<K, V> extends Bound<K, V> {
   makeRoom(weight: number, now: number): boolean {
     const slots = this.table.slots
     if (++this.writesSinceCount === WRITES_PER_RECOUNT) this.recount()
+    if (this.toleratedBytes > 0 || slots.count > this.mostEntries)
+      this.shed(SHED_PER_WRITE, this.mostEntries, now)
     // Relief may free bytes and no slot.
     while (slots.count === slots.capacity && !this.grow(weight)) if (!this.relieve(weight, now)) return false
     while (this.isOver(weight)) if (!this.relieve(weight, now)) return false
@@ -71,12 +140,15 @@ export class MemoryBound<K, V> extends Bound<K, V> {
   }
 
   protected isOver(addedWeight: number): boolean {
-    const addedBytes =
-      addedWeight === 0 ? 0 : addedWeight - SLOT_WEIGHT + (this.table.index.identities?.growth ?? 0)
-    return this.usedBytes() + addedBytes > this.limit
+    const besideWeight = this.hiddenPerEntry - SLOT_WEIGHT + (this.table.index.identities?.growth ?? 0)
+    const bytes = this.usedBytes() + (addedWeight === 0 ? 0 : addedWeight + besideWeight)
+    return bytes > this.limit && bytes > this.toleratedBytes
   }
 
   protected onNewLimit(): void {
+    this.setHidden(this.hiddenPerEntry)
+    this.toleratedBytes = 0
+    this.mostEntries = Number.POSITIVE_INFINITY
     this.policyCapacity = this.limit
     this.table.eviction.policy.setCapacity?.(this.limit)
     this.recount()
@@ -93,15 +165,31 @@ export class MemoryBound<K, V> extends Bound<K, V> {
     if (slots.layoutChanges !== this.countedLayout) this.recount()
     return (
       this.structureBytes +
-      this.payloadBytes() +
+      this.payloadBytes +
+      this.hiddenBytes +
       (index.identities?.byteLength ?? 0) +
       (extras?.looseBytes ?? 0)
     )
   }
 
-  private payloadBytes(): number {
-    const slots = this.table.slots
-    return slots.totalWeight - slots.count * SLOT_WEIGHT
+  /** A cache that could hold no entry would never learn that its values have changed. */
+  private setHidden(bytes: number): void {
+    this.hiddenPerEntry = Math.round(Math.min(bytes, this.limit / 2))
+  }
+
+  private shed(budget: number, mostEntries: number, now: number): void {
+    const isAbove = (): boolean => this.usedBytes() > this.limit || this.entries > mostEntries
+    for (let left = budget; left > 0 && isAbove() && this.relieve(0, now); left--);
+    this.tolerate(this.table.eviction.evictable === 0 ? 0 : Math.min(this.usedBytes(), this.toleratedBytes))
+  }
+
+  private tolerate(bytes: number): void {
+    this.toleratedBytes = bytes > this.limit ? bytes : 0
+  }
+
+  private wakeSoon(): void {
+    this.timer ??= new IdleTimer(this)
+    this.timer.set(0, 0, 0)
   }
 
   private recount(): void {
@@ -118,7 +206,11 @@ export class MemoryBound<K, V> extends Bound<K, V> {
   /** The policy divides a weight among its queues: what the entries weigh when the cache is full. */
   private tellPolicy(incomingWeight: number): void {
     const { eviction, slots } = this.table
-    const room = this.limit - this.usedBytes()
+    // The policy knows nothing of hidden bytes, so with those, an excess is not in its units.
+    const room = Math.max(
+      this.limit - this.usedBytes(),
+      this.hiddenPerEntry > 0 ? 0 : Number.NEGATIVE_INFINITY,
+    )
     const capacity = Math.max(slots.totalWeight + Math.min(room, incomingWeight - SLOT_WEIGHT), SLOT_WEIGHT)
     if (Math.abs(capacity - this.policyCapacity) <= capacity * CAPACITY_DRIFT) return
     this.policyCapacity = capacity
@@ -129,7 +221,8 @@ export class MemoryBound<K, V> extends Bound<K, V> {
   private grow(weight: number): boolean {
     if (this.isFullyGrown) return false
     const { sizing, slots } = this.table
-    const entryBytes = (this.usedBytes() - this.structureBytes + weight - SLOT_WEIGHT) / (slots.count + 1)
+    const addedBytes = weight - SLOT_WEIGHT + this.hiddenPerEntry
+    const entryBytes = (this.usedBytes() - this.structureBytes + addedBytes) / (slots.count + 1)
     const fits = (capacity: number): boolean =>
       this.structureBytesFor(capacity) + capacity * entryBytes <= this.limit
     let low = sizing.nextCapacity(0)

@@ -8,19 +8,20 @@ const PIN_BYTES = 48 + MAP_ENTRY_BYTES
 const LIST_BYTES = 48
 
 interface Pin {
-  readonly buffer: ArrayBufferLike
+  readonly buffer: object
   readonly bytes: number
   holders: number
 }
 
 /**
  * The buffers that entries view a part of, such as the pool blocks behind small `Buffer`s. A view keeps
- * its whole buffer alive, so each counts in full, once, for as long as any entry holds it.
+ * its whole buffer alive, so each counts in full, once, for as long as any entry holds it. So does an
+ * object that the meter has found in several entries.
  */
 export class PinnedBuffers {
   bufferBytes = 0
   bookkeepingBytes = 0
-  private readonly pins = new LargeMap<ArrayBufferLike, Pin>()
+  private readonly pins = new LargeMap<object, Pin>()
   private readonly held: CellColumn<Pin | Pin[]>
 
   constructor(
@@ -30,7 +31,7 @@ export class PinnedBuffers {
     this.held = slots.attach(new CellColumn())
   }
 
-  hold(slot: Slot, buffers: readonly ArrayBufferLike[]): void {
+  hold(slot: Slot, buffers: readonly object[]): void {
     if (buffers.length === 1) {
       this.held.cells[slot] = this.pin(buffers[0])
     } else {
@@ -49,10 +50,10 @@ export class PinnedBuffers {
     }
   }
 
-  private pin(buffer: ArrayBufferLike): Pin {
+  private pin(buffer: object): Pin {
     let pin = this.pins.get(buffer)
     if (pin === undefined) {
-      pin = { buffer, bytes: this.meter.bytesOfBuffer(buffer), holders: 0 }
+      pin = { buffer, bytes: this.meter.bytesOfPart(buffer), holders: 0 }
       this.pins.add(buffer, pin)
       this.bufferBytes += pin.bytes
       this.bookkeepingBytes += PIN_BYTES

@@ -2,6 +2,7 @@ import { type Duration, parseDuration } from '../../common/duration.js'
 import { checkFunction, checkWholeNumber, wrongNumber } from '../../common/errors.js'
 import { parseSize, type Size } from '../../common/size.js'
 import type { ErrorContext } from '../../engine/index.js'
+import { parseMemorySize } from '../../memory/process-share.js'
 import { checkHeaderName } from '../headers/fields.js'
 import type { HttpStorage } from '../storage/external.js'
 
@@ -68,7 +69,7 @@ export function checkLimits(options: HttpCacheOptions): Limits {
   if (options.onError !== undefined) checkFunction('onError', options.onError)
   if (options.clock !== undefined) checkFunction('clock', options.clock)
   return {
-    maxMemory: parseSize('maxMemory', options.maxMemory ?? '64 MiB'),
+    maxMemory: parseMemorySize('maxMemory', options.maxMemory ?? '64 MiB'),
     maxBodySize,
     maxVariants,
     coalesceTimeout: parseDuration('coalesceTimeout', options.coalesceTimeout ?? '10s'),
