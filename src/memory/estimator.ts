@@ -51,7 +51,7 @@ export class Estimate {
   viewedBytes = 0
   /** The objects, properties and elements looked at so far. */
   visits = 0
-  /** Whether the value has a part that may hold anything: a function, a proxy or an instance of a class. */
+  /** Whether the value has a part that may hold anything, such as a function or an instance of a class. */
   isOpaque = false
   /** Whether a close look found properties that the usual one misses. */
   hasUnlisted = false
@@ -165,6 +165,8 @@ export class Estimate {
     if (names.length === 0) return
     this.hasUnlisted = true
     this.bytes += addedPropertiesBytes(names.length)
+    // A match also holds its `input` in a place of V8's own, so a copy would be a second one.
+    if (Array.isArray(object)) this.frozen = object
     this.addProperties(object, names)
   }
 
@@ -229,7 +231,13 @@ export class Estimate {
       this.frozen = container
       this.bytes -= this.strings.lastBytes
     }
-    if (container === this.frozen) this.bytes += flatStringBytes(value)
+    if (container === this.frozen) this.addKeptString(value)
+  }
+
+  /** Counts a string that stays where it is, and so may be a slice that pins its parent. */
+  private addKeptString(text: string): void {
+    this.bytes += flatStringBytes(text)
+    this.isOpaque ||= text.length >= SHORTEST_COMPOSITE
   }
 
   /** Counts a string inside an object, and gives the string that should take its place, if one should. */
@@ -265,8 +273,9 @@ export class Estimate {
 
   /** Counts a `Map`'s key or a `Set`'s member, which cannot be swapped without changing the order. */
   private addFixed(value: unknown): void {
-    if (typeof value === 'string' && value.length < SHORTEST_COMPOSITE) this.addString(value)
-    else this.addValue(value)
+    if (typeof value !== 'string') this.addValue(value)
+    else if (value.length < SHORTEST_COMPOSITE) this.addString(value)
+    else this.addKeptString(value)
   }
 
   private addView(view: ArrayBufferView): void {

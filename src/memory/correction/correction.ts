@@ -8,16 +8,16 @@ const NO_TRIAL = Number.POSITIVE_INFINITY
 export const SMALLEST_WATCHED_BOUND = 4 * MIB
 /** Fewer hidden bytes than this, in all or as a share of an entry, are not acted on. */
 const MATERIAL_BYTES = 4 * MIB
-const MATERIAL_SHARE = 0.11
+const MATERIAL_SHARE = 0.08
 /** A figure is precise when its deviation is under this share of an entry. */
 const PRECISE = 0.12
 /** A figure that is not precise counts when it is this many deviations from the one before. */
 const SIGNIFICANT = 2
-/** What grows beside a cache is put down to it at first, so an untried figure is lowered by up to this share. */
-const MOST_DISCOUNT = 0.06
+/** What grows beside a cache is put down to it at first, so a figure is lowered by this share until trials prove it. */
+const DISCOUNT = 0.08
 
 /** In a trial, the cache keeps to this share of its entries until the next collection shows what that freed. */
-const TRIAL_SHARE = 0.82
+const TRIAL_SHARE = 0.85
 const MOST_SAMPLES_BETWEEN_TRIALS = 64
 const MOST_TURNOVERS_IN_TRIAL = 8
 /** When the rest of the program has moved by this share of the bound, it may really have been the cache. */
@@ -79,6 +79,9 @@ export class Correction {
   private last: CacheReading | undefined = undefined
   /** The last confirmed figure, which stands until the evidence is clearly against it. */
   private confirmedBytes = 0
+  /** Whether a trial, or other shedding, has borne that figure out. */
+  private isProven = false
+  private wasQuestioned = false
   private needsTrial = false
   /** The bytes an entry that the next trial puts in question. */
   private questionedBytes = 0
@@ -116,17 +119,20 @@ export class Correction {
     const isPrecise = belief.deviation <= PRECISE * (entryBytes + Math.max(belief.bytes, 0))
     const before = this.hiddenBytes
     const chosen = this.choose(belief, entryBytes, isPrecise, added <= writes / 2)
-    // The cache cannot hold more than the whole heap.
-    this.apply(Math.min(chosen, (liveBytes - knownBytes) / entries), entryBytes, entries)
-
-    if (Math.abs(this.hiddenBytes - before) > SUSPICIOUS_SHARE * (entryBytes + before)) {
+    if (Math.abs(chosen - before) > SUSPICIOUS_SHARE * (entryBytes + before)) {
       this.trials = this.samplesUntilTrial = 0
       this.turnoversUntilDip = 1
-      this.questionedBytes = this.isConfirmed ? this.hiddenBytes / 2 : 0
+      this.isProven = this.wasQuestioned = false
     }
-    const hasShed = added < -entries / 8
-    if (hasShed && isPrecise) this.questionedBytes = 0
-    this.watchRest(model.restBytes, reading, !isPrecise || hasShed)
+    const hasShed = added < -entries / 2
+    this.isProven ||= isPrecise && (hasShed || (this.wasQuestioned && !this.isInTrial))
+    const discount = this.isProven ? 0 : DISCOUNT * (entryBytes + chosen)
+    // The cache cannot hold more than the whole heap.
+    this.apply(Math.min(chosen - discount, (liveBytes - knownBytes) / entries), entryBytes, entries)
+
+    const isUntried = this.isConfirmed && !this.isProven && !this.wasQuestioned
+    this.questionedBytes = isUntried ? this.hiddenBytes / 2 : 0
+    this.watchRest(model.restBytes, reading, hasShed || !this.isConfirmed)
     const isOpen = belief.bytes > entryBytes / 2 || belief.deviation > reading.doubt / 2
     this.needsTrial = this.questionedBytes > 0 || (!isPrecise && (this.needsTrial || isOpen))
 
@@ -139,7 +145,7 @@ export class Correction {
   startTrial(model: HeapModel<Correction>): void {
     const { entries } = this.last as CacheReading
     model.reopen(this, entries, this.questionedBytes)
-    this.questionedBytes = 0
+    this.wasQuestioned ||= this.questionedBytes > 0
     this.restWhenSure = model.restBytes
     this.mostEntries = Math.floor(entries * TRIAL_SHARE)
   }
@@ -188,7 +194,7 @@ export class Correction {
     this.isConfirmed = !isAgainst(this.confirmedBytes)
     if (this.isConfirmed) return this.confirmedBytes
     this.confirmedBytes = 0
-    return isAgainst(0) ? bytes - MOST_DISCOUNT * (entryBytes + bytes) : 0
+    return isAgainst(0) ? bytes : 0
   }
 
   private apply(bytes: number, entryBytes: number, entries: number): void {
@@ -200,7 +206,7 @@ export class Correction {
 
   /** Values that come to hide more, or less, behind the same estimate look like a change in the rest. */
   private watchRest(restBytes: number, { doubt, entries, limit }: CacheReading, isOpen: boolean): void {
-    if (this.restWhenSure === undefined || (isOpen && !this.isConfirmed)) this.restWhenSure = restBytes
+    if (this.restWhenSure === undefined || isOpen) this.restWhenSure = restBytes
     const rise = restBytes - this.restWhenSure
     const moved = Math.max(rise, Math.min(-rise, this.hiddenBytes * entries))
     if (doubt > 0 && moved > Math.max(SUSPICIOUS_SHARE * limit, MATERIAL_BYTES))

@@ -105,14 +105,14 @@ export class HeapModel<Id> {
     }
 
     this.advance(writes)
-    drifts.push(this.growthCause(this.state[GROWTH] * GROWTH_DRIFT_SHARE, writes))
+    const growth = Math.sqrt(this.state[GROWTH] ** 2 + Math.max(this.covariance[GROWTH][GROWTH], 0))
+    drifts.push(this.growthCause(growth * GROWTH_DRIFT_SHARE, writes))
     for (const drift of drifts) this.widen(drift, 1)
-    const error = unknownBytes - dot(counts, this.state)
-    this.allowFor(error, counts, noise, steps)
-    const gain = this.covarianceWith(counts)
-    const variance = dot(counts, gain) + noise
-    this.move(gain, error / variance)
-    this.widen(gain, -1 / variance)
+    this.allowFor(unknownBytes - dot(counts, this.state), counts, noise, steps)
+    this.update(counts, unknownBytes, noise)
+    // No program shrinks with each write for long.
+    const shrinking = this.state[GROWTH]
+    if (shrinking < 0) this.update(this.cause({ [GROWTH]: 1 }), 0, (shrinking / 2) ** 2 + 1)
   }
 
   /** Admits that up to about `bytes` of each of the cache's entries may have been put down to the wrong owner. */
@@ -142,6 +142,14 @@ export class HeapModel<Id> {
       for (const list of [this.state, ...this.covariance]) list.push(0)
       this.covariance.push(this.cause({ [this.state.length - 1]: doubt ** 2 }))
     }
+  }
+
+  /** Takes in that the state, weighted by `counts`, was measured to add up to `sum`. */
+  private update(counts: number[], sum: number, noise: number): void {
+    const gain = this.covarianceWith(counts)
+    const variance = dot(counts, gain) + noise
+    this.move(gain, (sum - dot(counts, this.state)) / variance)
+    this.widen(gain, -1 / variance)
   }
 
   /** The rest has grown with the writes. */
