@@ -8,7 +8,7 @@ const NO_TRIAL = Number.POSITIVE_INFINITY
 export const SMALLEST_WATCHED_BOUND = 4 * MIB
 /** Fewer hidden bytes than this, in all or as a share of an entry, are not acted on. */
 const MATERIAL_BYTES = 4 * MIB
-const MATERIAL_SHARE = 0.08
+const MATERIAL_SHARE = 0.1
 /** A figure is precise when its deviation is under this share of an entry. */
 const PRECISE = 0.12
 /** A figure that is not precise counts when it is this many deviations from the one before. */
@@ -24,6 +24,7 @@ const MOST_TURNOVERS_IN_TRIAL = 8
 const SUSPICIOUS_SHARE = 0.25
 /** No major collection is in sight while a turnover of the cache adds less than this share of its bound. */
 const QUIET_SHARE = 0.25
+const GROWTH_DOUBT = 0.8
 const SCAVENGE_NOISE = 0.5 * MIB
 
 export interface CacheReading extends CacheSample {
@@ -82,6 +83,7 @@ export class Correction {
   /** Whether a trial, or other shedding, has borne that figure out. */
   private isProven = false
   private wasQuestioned = false
+  private fastestGrowth = 0
   private needsTrial = false
   /** The bytes an entry that the next trial puts in question. */
   private questionedBytes = 0
@@ -114,11 +116,12 @@ export class Correction {
     }
     if (entries === 0) return
 
+    this.allowForGrowth(model, entries)
     const belief = model.beliefOf(this)
     const entryBytes = knownBytes / entries
     const isPrecise = belief.deviation <= PRECISE * (entryBytes + Math.max(belief.bytes, 0))
     const before = this.hiddenBytes
-    const chosen = this.choose(belief, entryBytes, isPrecise, added <= writes / 2)
+    const chosen = this.choose(belief, isPrecise, added <= writes / 2)
     if (Math.abs(chosen - before) > SUSPICIOUS_SHARE * (entryBytes + before)) {
       this.trials = this.samplesUntilTrial = 0
       this.turnoversUntilDip = 1
@@ -178,12 +181,15 @@ export class Correction {
     }
   }
 
-  private choose(
-    { bytes, deviation }: Belief,
-    entryBytes: number,
-    isPrecise: boolean,
-    wasFull: boolean,
-  ): number {
+  /** A program that is seen to grow by itself may have grown as fast while the cache filled. */
+  private allowForGrowth(model: HeapModel<Correction>, entries: number): void {
+    if (this.isProven || model.growth <= this.fastestGrowth) return
+    model.reopen(this, entries, GROWTH_DOUBT * Math.sqrt(model.growth ** 2 - this.fastestGrowth ** 2))
+    this.fastestGrowth = model.growth
+    if (model.growth > this.confirmedBytes / 2) this.confirmedBytes = 0
+  }
+
+  private choose({ bytes, deviation }: Belief, isPrecise: boolean, wasFull: boolean): number {
     if (isPrecise && wasFull) {
       this.isConfirmed = true
       this.confirmedBytes = bytes

@@ -17,6 +17,8 @@ const GROWTH = 1
 const SAMPLE_NOISE = 0.75 * MIB
 const SAMPLE_NOISE_SHARE = 0.005
 const REST_DRIFT = 0.5 * MIB
+/** Programs warm up while their caches fill. */
+const WARM_UP = 4 * MIB
 const FIRST_GROWTH = 100
 const GROWTH_DRIFT_SHARE = 0.5
 const HIDDEN_DRIFT_SHARE = 0.01
@@ -51,6 +53,7 @@ export interface Belief {
 
 interface Member<Id> {
   readonly id: Id
+  entries: number
   entryBytes: number
   doubt: number
 }
@@ -76,6 +79,11 @@ export class HeapModel<Id> {
     return this.state[REST]
   }
 
+  /** The bytes that the rest gains with each write. */
+  get growth(): number {
+    return this.state[GROWTH]
+  }
+
   beliefOf(id: Id): Belief {
     const at = this.indexOf(id)
     if (at === undefined) return { bytes: 0, deviation: 0 }
@@ -89,6 +97,7 @@ export class HeapModel<Id> {
     const drifts = [this.cause({ [REST]: REST_DRIFT })]
     const steps = [this.cause({ [REST]: REST_STEP }), this.growthCause(GROWTH_STEP, writes)]
     let unknownBytes = liveBytes
+    let added = 0
     let noise = (SAMPLE_NOISE + liveBytes * SAMPLE_NOISE_SHARE) ** 2
     for (const member of this.members) {
       const at = counts.length
@@ -101,12 +110,14 @@ export class HeapModel<Id> {
       counts.push(entries + floating * FLOATING_SHARE)
       unknownBytes -= knownBytes + floating * FLOATING_SHARE * entryBytes
       noise += (floating * (1 - FLOATING_SHARE) * (entryBytes + hidden)) ** 2
-      Object.assign(member, { entryBytes, doubt })
+      added += Math.max(entries - member.entries, 0)
+      Object.assign(member, { entries, entryBytes, doubt })
     }
 
     this.advance(writes)
     const growth = Math.sqrt(this.state[GROWTH] ** 2 + Math.max(this.covariance[GROWTH][GROWTH], 0))
     drifts.push(this.growthCause(growth * GROWTH_DRIFT_SHARE, writes))
+    drifts.push(this.cause({ [REST]: WARM_UP * Math.sqrt(Math.min(added / (writes + 1), 1)) }))
     for (const drift of drifts) this.widen(drift, 1)
     this.allowFor(unknownBytes - dot(counts, this.state), counts, noise, steps)
     this.update(counts, unknownBytes, noise)
@@ -138,7 +149,7 @@ export class HeapModel<Id> {
     }
     for (const [id, { entries, payloadBytes, doubt }] of caches) {
       if (this.indexOf(id) !== undefined) continue
-      this.members.push({ id, entryBytes: payloadBytes / Math.max(entries, 1), doubt })
+      this.members.push({ id, entries: 0, entryBytes: payloadBytes / Math.max(entries, 1), doubt })
       for (const list of [this.state, ...this.covariance]) list.push(0)
       this.covariance.push(this.cause({ [this.state.length - 1]: doubt ** 2 }))
     }
