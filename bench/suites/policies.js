@@ -1,9 +1,10 @@
 import { appendFileSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { mix } from '../../build/common/hash.js'
 import { POLICY_NAMES } from '../../build/simulator/catalogue.js'
 import { simulate } from '../../build/simulator/simulate.js'
-import { mean, median, printTable, runAlone } from '../lib/harness.js'
+import { geometricMean, mean, median, printTable, runAlone } from '../lib/harness.js'
 import { tracesIn } from '../lib/traces.js'
 
 const LINES_PER_WRITE = 100_000
@@ -78,5 +79,37 @@ export function simulatorScale({ rounds, accesses = 20_000_000 }) {
     'The simulator on skewed accesses to a million keys: tinyLfu, lru and optimal at 50,000 entries',
     ['accesses', 'reading, ns each', 'replaying, ns each', 'peak MiB', 'bytes an added access'],
     rows,
+  )
+}
+
+/** A cost of 1, 10 or 100, by the key's hash. */
+const costOf = (key) => 10 ** ((mix(key) >>> 0) % 3)
+
+/** The total cost of the misses over LRU's, on the unweighted traces of a folder. */
+export async function loadTime({ traces }) {
+  if (traces === undefined) {
+    console.log('\nLoad times need traces: npm run bench -- load-time --traces FOLDER')
+    return
+  }
+  const compared = ['tinyLfu', 'costAware']
+  const rows = []
+  for await (const { name, trace, cases } of tracesIn(traces)) {
+    if (trace.weights !== undefined) continue
+    const costs = new Float32Array(new SharedArrayBuffer(trace.keys.length * 4))
+    for (const [at, key] of trace.keys.entries()) costs[at] = costOf(key)
+    const plan = { policies: ['lru', ...compared], capacities: cases.map(({ capacity }) => capacity) }
+    const results = await simulate({ ...trace, costs }, plan)
+    const timeOf = (name) =>
+      geometricMean(results.filter(({ policy }) => policy === name).map((result) => result.loadTime))
+    rows.push([name, ...compared.map((policy) => timeOf(policy) / timeOf('lru'))])
+  }
+  const means = compared.map((_, at) => geometricMean(rows.map((row) => row[at + 1])))
+  printTable(
+    "Total load time over LRU's, with costs of 1, 10 and 100",
+    ['trace', ...compared],
+    [...rows, ['geometric mean', ...means]].map(([name, ...ratios]) => [
+      name,
+      ...ratios.map((r) => r.toFixed(2)),
+    ]),
   )
 }
