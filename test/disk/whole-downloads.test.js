@@ -158,22 +158,24 @@ test('a redirect takes no credentials to another origin, and a loop of them ends
   await expect(download(`${url}/loop`, { retries: 0 })).rejects.toThrow('more than 20 times')
 })
 
-test("a global fetch that was replaced, or given a dispatcher of the program's, is still used", async () => {
-  const { url } = await serve((_, response) => response.end('origin'))
+test('a global fetch that was replaced is still used', async () => {
   onTestFinished(() => vi.unstubAllGlobals())
   vi.stubGlobal('fetch', async () => new Response('replaced'))
-  expect(await download(url)).toBe(contentId('replaced'))
-  vi.unstubAllGlobals()
+  expect(await download('http://127.0.0.1/')).toBe(contentId('replaced'))
+})
 
+test("the dispatcher that a program gave to Node's fetch is still used, and strictly", async () => {
+  const origin = await serveRaw(sized(half(PACKED), GZIP), sized(half(PACKED), GZIP), sized(PACKED, GZIP))
+  // Node makes its dispatcher when a class of fetch is first used.
+  new Headers()
   const name = Symbol.for('undici.globalDispatcher.1')
   const plain = globalThis[name]
-  const dispatch = vi.fn((...values) => plain.dispatch(...values))
-  for (const each of [name, Symbol.for('undici.globalDispatcher.2')].filter(
-    (symbol) => symbol in globalThis,
-  )) {
-    const before = globalThis[each]
-    globalThis[each] = { dispatch }
-    onTestFinished(() => void Reflect.set(globalThis, each, before))
-  }
-  expect([await download(url), dispatch.mock.calls.length]).toEqual([contentId('origin'), 1])
+  const own = new plain.constructor({ connections: 1 })
+  const dispatch = vi.spyOn(own, 'dispatch')
+  globalThis[name] = own
+  onTestFinished(() => void Reflect.set(globalThis, name, plain))
+  expect([await download(origin.url, {}, 'a.tgz'), dispatch.mock.calls.length]).toEqual([
+    contentId(PACKED),
+    3,
+  ])
 })

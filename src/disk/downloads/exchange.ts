@@ -1,7 +1,7 @@
 import { setLongTimeout } from '../../common/timers.js'
 import { watchAbort } from '../../common/waiting/abort-watch.js'
-import { type Answer, askByFetch, customizedFetch } from './answer.js'
-import { askDirectly } from './direct.js'
+import type { Answer } from './answer.js'
+import { ask } from './routes.js'
 import type { TransferSettings } from './transfer-options.js'
 
 /** One request. Each wait on the origin has the timeout, so a slow consumer never trips it. */
@@ -21,8 +21,7 @@ export class Exchange {
   async send(url: URL, method: string, added: Record<string, string>): Promise<void> {
     const headers = { ...Object.fromEntries(this.settings.headers), ...added }
     const question = { method, headers, signal: this.controller.signal }
-    const fetch = this.settings.fetch ?? customizedFetch()
-    this.answer = await this.timed(fetch ? askByFetch(fetch, url, question) : askDirectly(url, question))
+    this.answer = await this.timed(ask(url, question, this.settings.fetch))
   }
 
   async *body(): AsyncGenerator<Uint8Array> {

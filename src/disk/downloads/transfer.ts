@@ -7,6 +7,7 @@ import { Exchange } from './exchange.js'
 import { shownUrl, type TransferSettings } from './transfer-options.js'
 import { provesWhole, Unwrapping } from './unwrapping.js'
 import {
+  isEncoded,
   isSameVersion,
   namesVersion,
   rangeValidatorOf,
@@ -103,7 +104,12 @@ export class Transfer {
     if (checksum === undefined ? isProven : actual === checksum.hex) return
     if (checksum !== undefined && this.unwrapping.guessAgain()) throw new StartOver()
     if (checksum !== undefined && (isProven || this.doubtfulLengths.has(received))) {
-      throw wrongChecksum(shownUrl(this.url), checksum, actual)
+      const wasDecoded = first.answer.isDecoded && isEncoded(first.answer)
+      throw wrongChecksum(
+        shownUrl(this.url) + (wasDecoded ? ', as fetch decompressed it,' : ''),
+        checksum,
+        actual,
+      )
     }
     // Nothing marks this body's end but the end of its connection. Two cuts hardly fall on the same byte.
     if (this.doubtfulLengths.has(received)) return
