@@ -1,7 +1,10 @@
 // Uses a cache in a process that has been made to look like another machine.
+
+import { once } from 'node:events'
 import fs from 'node:fs'
+import { createServer } from 'node:http'
 import { buffer } from 'node:stream/consumers'
-import { DiskCache } from 'cezve/disk'
+import { DiskCache, ensureDownloads, FolderCache } from 'cezve/disk'
 
 const [role, folder] = process.argv.slice(2)
 
@@ -53,6 +56,30 @@ const roles = {
       all((key) => copies[key].bytes()),
     ])
     console.log(`${reads.flat().filter((read) => read.equals(bytes)).length}`)
+  },
+
+  async foldersAndDownloads() {
+    const [disk, folders] = [await DiskCache.open(folder), await FolderCache.open(folder)]
+    const server = createServer((request, response) => response.end(request.url)).listen(0, '127.0.0.1')
+    await once(server, 'listening')
+    const keys = Array.from({ length: 70 }, (_, at) => `${at}`)
+    const fill = (path) => fs.promises.writeFile(`${path}/file`, 'x')
+    const use = async (key) => (await folders.getOrFetch(key, fill, { validation: 'content' })).release()
+    const download = (key) =>
+      ensureDownloads(disk, { key: `http://127.0.0.1:${server.address().port}/${key}` }, { retries: 0 })
+    for (const work of [use, use, download]) await Promise.all(keys.map(work))
+    console.log(`${(await folders.list()).length + (await disk.entryCount())}`)
+    server.close()
+  },
+
+  /** More fills than may run at once, each of which needs another. */
+  async nestedFills() {
+    const folders = await FolderCache.open(folder)
+    const { setTimeout } = globalThis
+    globalThis.setTimeout = (callback, delay) => setTimeout(callback, Math.min(delay, 20))
+    const use = async (key, fill) => (await folders.getOrFetch(key, fill)).release()
+    await Promise.all([...'abcde'].map((key) => use(key, () => use(`inner ${key}`, () => {}))))
+    console.log(`${(await folders.list()).length}`)
   },
 }
 

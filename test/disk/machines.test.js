@@ -147,9 +147,13 @@ test('a name that differs only by case replaces the old one where case is folded
   expect(await textOf(disk, 'report')).toBe('a,b')
 })
 
-test.skipIf(!isLinux)('hundreds of large reads, writes and loads share 64 descriptors (Linux only)', () => {
-  const command = ['-c', 'ulimit -n 64 && exec "$@"', 'sh', process.execPath, MACHINE, 'crowd', newFolder()]
-  expect(execFileSync('sh', command, { encoding: 'utf8' })).toBe('400\n')
+test.skipIf(!isLinux).each([
+  ['crowd', '400\n'],
+  ['foldersAndDownloads', '140\n'],
+  ['nestedFills', '10\n'],
+])('parallel calls get by on 64 descriptors: %s (Linux only)', (role, output) => {
+  const command = ['-c', 'ulimit -n 64 && exec "$@"', 'sh', process.execPath, MACHINE, role, newFolder()]
+  expect(execFileSync('sh', command, { encoding: 'utf8' })).toBe(output)
 })
 
 for (const [name, canRun, command] of [

@@ -27,6 +27,7 @@ const IS_WINDOWS = process.platform === 'win32'
 export class TarWriter {
   /** By the name from the root, with no link on the way. */
   private readonly made = new Map<string, Made>([['', { modified: undefined }]])
+  private readonly parents = new Set<string>()
 
   /** `count` hears of each file's size and of each new name before it is made, and throws at a limit. */
   constructor(
@@ -175,19 +176,15 @@ export class TarWriter {
     if (made === undefined) {
       this.count(0, name)
       const above = name.slice(0, Math.max(name.lastIndexOf('/'), 0))
+      this.parents.add(above)
       if (!this.made.has(above)) this.makeFolder(above, { mode: 0o777 })
       else if (!this.isFolder(above)) throw refusal(name, 'lies within a file')
     } else if ('size' in made) {
       patiently(() => fs.unlinkSync(this.pathOf(name)))
     } else if ('modified' in made) {
-      if (this.hasWithin(name)) throw refusal(name, 'would replace a folder that is not empty')
+      if (this.parents.has(name)) throw refusal(name, 'would replace a folder that is not empty')
       patiently(() => fs.rmdirSync(this.pathOf(name)))
     }
-  }
-
-  private hasWithin(folder: string): boolean {
-    for (const name of this.made.keys()) if (name.startsWith(`${folder}/`)) return true
-    return false
   }
 
   private pathOf(name: string): Path {
@@ -216,7 +213,9 @@ function follow(
       if (place.pop() === undefined) throw leadsOut(subject)
       continue
     }
-    const target = targetOf([...place, part].join('/'))
+    const name = [...place, part].join('/')
+    if (name.length > LONGEST_NAME) throw refusal(subject, 'leads to a name that no file can have')
+    const target = targetOf(name)
     if (target === undefined) place.push(part)
     else if (target.startsWith('/') || (IS_WINDOWS && /^\w:/.test(target))) throw leadsOut(subject)
     else if (++hops > MOST_HOPS) return undefined

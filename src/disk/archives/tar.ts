@@ -88,7 +88,6 @@ export function unpackTar(source: string | URL, options: UnpackOptions = {}): Fo
       await startingOver(async () => save(archive, (await transfer.open(signal)).body))
       await unpack(archive, job)
     } finally {
-      transfer.close()
       patiently(() => removeFile(archive))
     }
   }
@@ -105,17 +104,19 @@ function checkSource(source: string | URL): URL | string {
     : resolve(source)
 }
 
-async function save(path: string, chunks: AsyncIterable<Uint8Array>): Promise<void> {
-  patiently(() => removeFile(path))
+async function save(path: string, chunks: AsyncGenerator<Uint8Array>): Promise<void> {
   const file = new StreamedFile(path, 'wx')
   try {
+    patiently(() => removeFile(path))
     let size = 0
+    // This makes the file, which an empty body needs too.
     await file.use(async () => {})
     for await (const chunk of chunks) {
       await file.use((handle) => writeAll(handle, chunk, size))
       size += chunk.length
     }
   } finally {
+    await chunks.return(undefined)
     await file.close()
   }
 }

@@ -132,9 +132,6 @@ async function ensure(
   const entry = await startingOver(() => {
     isOwn = false
     return disk.getWith(key, load, { ...options, fileName: name, replaces: stored })
-  }).finally(() => {
-    // After an abort, the download may go on for other callers.
-    if (!options.signal.aborted) transfer.close()
   })
   if (isOwn || checksum === undefined) return entry
   // Another caller fetched it, and may have expected something else.

@@ -1,8 +1,12 @@
+import { once } from 'node:events'
 import { setLongTimeout } from '../../common/timers.js'
 import { watchAbort } from '../../common/waiting/abort-watch.js'
+import { DescriptorShare } from '../system/descriptors.js'
 import type { Answer } from './answer.js'
 import { ask } from './routes.js'
 import type { TransferSettings } from './transfer-options.js'
+
+const connections = new DescriptorShare(1 / 8)
 
 /** One request. Each wait on the origin has the timeout, so a slow consumer never trips it. */
 export class Exchange {
@@ -21,6 +25,7 @@ export class Exchange {
   async send(url: URL, method: string, added: Record<string, string>): Promise<void> {
     const headers = { ...Object.fromEntries(this.settings.headers), ...added }
     const question = { method, headers, signal: this.controller.signal }
+    await this.takeTurn()
     this.answer = await this.timed(ask(url, question, this.settings.fetch))
   }
 
@@ -40,6 +45,19 @@ export class Exchange {
   close(): void {
     this.stopWatching()
     this.controller.abort()
+  }
+
+  /** The turn lasts until the exchange is closed. */
+  private takeTurn(): Promise<void> {
+    const { signal } = this.controller
+    return new Promise((resolve, reject) => {
+      const untilClosed = async (): Promise<void> => {
+        signal.throwIfAborted()
+        resolve()
+        await once(signal, 'abort')
+      }
+      connections.run(untilClosed, signal).catch(reject)
+    })
   }
 
   /** It does not rely on the wait to heed the signal. Not every `fetch` does, and Node's can hang in a broken gzip body. */

@@ -40,7 +40,6 @@ export async function startingOver<T>(work: () => Promise<T>): Promise<T> {
 /** The fetching of one URL, over as many requests as its retries allow. */
 export class Transfer {
   private failures = 0
-  private opened: Exchange | undefined
   private readonly unwrapping: Unwrapping
   /** The lengths of earlier bodies that may or may not have been whole. */
   private readonly doubtfulLengths = new Set<number>()
@@ -69,21 +68,22 @@ export class Transfer {
     return isSameVersion(stored, validatorsOf(exchange.answer))
   }
 
-  /** Starts the download. Call it, and read the body, within `startingOver`. */
-  async open(signal: AbortSignal): Promise<{ validators: Validators; body: AsyncIterable<Uint8Array> }> {
+  /** Starts the download. Call it, and read the body, within `startingOver`. A body that is not read needs its `return` called. */
+  async open(signal: AbortSignal): Promise<{ validators: Validators; body: AsyncGenerator<Uint8Array> }> {
     const exchange = await this.request('GET', {}, signal)
     const validators = validatorsOf(exchange.answer)
-    this.opened = exchange
     if (exchange.answer.status === 200 && (validators.length ?? 0) <= this.settings.maxSize) {
-      return { validators, body: this.checked(exchange, signal) }
+      const body = this.checked(exchange, signal)
+      const stop = body.return.bind(body)
+      // A generator that was never started would skip its own clean-up.
+      body.return = (value) => {
+        exchange.close()
+        return stop(value)
+      }
+      return { validators, body }
     }
     exchange.close()
     throw exchange.answer.status === 200 ? this.tooLarge() : this.failed(statusOf(exchange.answer))
-  }
-
-  /** Hangs up on a body that nobody began to read. One that is read closes itself. */
-  close(): void {
-    this.opened?.close()
   }
 
   private async *checked(first: Exchange, signal: AbortSignal): AsyncGenerator<Uint8Array> {

@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises'
 import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
-import { isUint8Array } from 'node:util/types'
+import { isGeneratorObject, isUint8Array } from 'node:util/types'
 import { wrongType } from '../../common/errors.js'
 import { isObject } from '../../common/values.js'
 import { digestOf, newHash } from '../digest.js'
@@ -31,6 +31,7 @@ export function bytesOf(subject: string, value: unknown): Uint8Array {
 function abandon(value: unknown): void {
   if (value instanceof Readable) value.on('error', () => {}).destroy()
   else if (value instanceof ReadableStream) value.cancel().catch(() => {})
+  else if (isGeneratorObject(value)) Promise.resolve(value.return(undefined)).catch(() => {})
 }
 
 /** Runs a check, and closes the value's stream if it throws. */

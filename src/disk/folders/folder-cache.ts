@@ -18,6 +18,7 @@ import {
   refuseExtra,
   refuseSelection,
 } from '../options.js'
+import { YieldingShare } from '../system/descriptors.js'
 import { type FolderRecord, type Hold, Layer } from './folder-layer.js'
 import { sweepLayer } from './folder-sweep.js'
 import type {
@@ -47,6 +48,8 @@ interface Waiters {
 
 const OPEN_OPTIONS = [...CACHE_OPTIONS, 'validation']
 const VALIDATIONS = ['none', 'quick', 'content']
+/** Each has two locks open, and whatever its filler opens. */
+const fills = new YieldingShare(1 / 16)
 
 /** A cache of whole folders, each filled once, whichever thread or process asks. */
 export class FolderCache {
@@ -126,7 +129,7 @@ export class FolderCache {
       for (const hold of waiters.holds.splice(0)) hold.layer.release(hold)
     }
     const load = async (_key: string, context: LoadContext): Promise<Hold> => {
-      const hold = await this.#waitOrFill(request, fill, context.signal)
+      const hold = await fills.run(() => this.#waitOrFill(request, fill, context.signal), context.signal)
       waiters.holds.push(hold)
       letGoIfLast()
       return hold

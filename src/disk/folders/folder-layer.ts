@@ -12,6 +12,7 @@ import { Leftovers } from '../leftovers.js'
 import { FileLock } from '../locks.js'
 import type { Limits } from '../options.js'
 import { readStamped, stampedText, stampOf } from '../record.js'
+import { DescriptorShare } from '../system/descriptors.js'
 import { fs } from '../system/file-system.js'
 import type { FolderValidation } from './folder-types.js'
 import { removeTree, type Survey, survey } from './tree.js'
@@ -41,6 +42,8 @@ export interface Listed {
 export const RECORD_NAME = /^([0-9a-f]{32})\.record$/
 const FILL_LOCK_NAME = /^([0-9a-f]{32})\.fill$/
 
+const lookups = new DescriptorShare(1 / 16)
+
 /** The folders in one place. */
 export class Layer {
   countAtPrune: number | undefined
@@ -62,7 +65,7 @@ export class Layer {
   /** Gives the key's folder, held, if it is there, alive and valid. */
   async find(id: string, validation: FolderValidation): Promise<Hold | undefined> {
     try {
-      return await this.holdIfValid(id, validation)
+      return await lookups.run(() => this.holdIfValid(id, validation))
     } catch (error) {
       if (!isRefusal(error)) throw error
       this.leftovers.report(error)

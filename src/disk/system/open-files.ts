@@ -3,27 +3,21 @@
 
 import type { FileHandle } from 'node:fs/promises'
 import { Semaphore } from '../../common/waiting/semaphore.js'
-import { DiskError } from '../errors.js'
 import { type Path, SMALL_FILE } from '../files.js'
+import { hasRoom, inTurn } from './descriptors.js'
 import { fs } from './file-system.js'
 import { patientlyAsync } from './patience.js'
 
 /** Twice Node's thread pool, which is what does the work. */
 const MOST_TURNS = 8
-const MOST_WAITING = 1_000_000
-/** So many streams keep their file open under any limit, so most programs never look the limit up. */
-const FEW_STREAMS = 4
 const SHARE_FOR_STREAMS = 1 / 8
-/** Node raises the limit to the most allowed, which is more than this on macOS and Windows. */
-const ASSUMED_LIMIT = 8192
 
 const turns = new Semaphore(MOST_TURNS)
 let keptOpen = 0
-let mostKeptOpen: number | undefined
 
 /** Opens a file for work that waits for nothing but the disk. */
 export function withFile<T>(path: Path, flags: string, work: (file: FileHandle) => Promise<T>): Promise<T> {
-  return inTurn(async () => {
+  return inTurn(turns, async () => {
     const file = await open(path, flags)
     try {
       return await work(file)
@@ -46,10 +40,10 @@ export class StreamedFile {
     if (this.kept !== undefined) return work(this.kept)
     const { path, flags } = this
     if (flags === 'wx') this.flags = 'r+'
-    if (!mayKeepOpen()) return withFile(path, flags, work)
+    if (!hasRoom(keptOpen, SHARE_FOR_STREAMS)) return withFile(path, flags, work)
     keptOpen++
     try {
-      this.kept = await inTurn(() => open(path, flags))
+      this.kept = await inTurn(turns, () => open(path, flags))
     } catch (error) {
       keptOpen--
       throw error
@@ -99,26 +93,4 @@ export async function writeAll(file: FileHandle, bytes: Uint8Array, position: nu
 
 function open(path: Path, flags: string): Promise<FileHandle> {
   return patientlyAsync(() => fs.promises.open(path, flags))
-}
-
-function inTurn<T>(work: () => Promise<T>): Promise<T> {
-  if (turns.size < MOST_WAITING) return turns.run(work)
-  return Promise.reject(
-    new DiskError('CEZVE_BUSY', `${MOST_WAITING} reads and writes are waiting for the disk`),
-  )
-}
-
-function mayKeepOpen(): boolean {
-  if (keptOpen < FEW_STREAMS) return true
-  mostKeptOpen ??= descriptorLimit() * SHARE_FOR_STREAMS
-  return keptOpen < mostKeptOpen
-}
-
-function descriptorLimit(): number {
-  try {
-    const limits = fs.readFileSync('/proc/self/limits', 'latin1')
-    return Number(/^Max open files +(\d+)/m.exec(limits)?.[1] ?? ASSUMED_LIMIT)
-  } catch {
-    return ASSUMED_LIMIT
-  }
 }
