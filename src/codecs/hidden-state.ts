@@ -41,8 +41,8 @@ export function hiddenStateOf(object: object, lineage: Lineage): string | undefi
     return 'whose state is not in its properties'
   const inherited = lineage.inherited.find((name) => !Object.hasOwn(object, name))
   if (inherited !== undefined) return `which inherits its property ${inherited}`
-  // Only a method could read it. Elsewhere, such a property is a note that is meant to be left behind.
-  const unlisted = lineage.hasMethods
+  // On a plain object, such a property is a note that is meant to be left behind.
+  const unlisted = lineage.isDerived
     ? Reflect.ownKeys(object).find((name) => isUnlistedData(object, name))
     : undefined
   return unlisted === undefined ? undefined : `whose property ${String(unlisted)} is not enumerable`
@@ -59,8 +59,8 @@ export function symbolWithData(object: object): symbol | undefined {
 }
 
 export function isUnlistedData(object: object, name: PropertyKey): boolean {
-  const { enumerable, value } = Object.getOwnPropertyDescriptor(object, name) ?? {}
-  return !enumerable && value !== undefined && typeof value !== 'function'
+  const { enumerable, value, get } = Object.getOwnPropertyDescriptor(object, name) ?? {}
+  return !enumerable && (get !== undefined || (value !== undefined && typeof value !== 'function'))
 }
 
 function trace(prototype: object): Lineage {

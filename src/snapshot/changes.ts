@@ -28,7 +28,10 @@ export class Changes<K, V> implements ChangeObserver<K, V> {
     const { door, entryCount } = engine
     this.hasUnlisted = entryCount > 0 && door.footprint().entries > MOST_LISTED_AT_START
     if (entryCount === 0 || this.hasUnlisted) return
-    for (const [key] of engine.entries()) this.ids.add(engine.idOf(key))
+    // The walk knows the ids, which spares a call of `keyBy` for each.
+    const walk = door.walk()
+    for (const { id } of walk.next(Number.POSITIVE_INFINITY)) this.ids.add(id)
+    walk.close()
   }
 
   /** How many predicates `supersedes` may have to ask. */

@@ -213,7 +213,6 @@ describe('a value that would lose state is refused:', () => {
     constructor() {
       Object.defineProperty(this, 'cents', { value: 5 })
     }
-    read() {}
   }
   class Callback {
     shown = 1
@@ -258,6 +257,11 @@ describe('a value that would lose state is refused:', () => {
     ['state in a WeakMap', new ByWeakMap(), 'private fields'],
     ['methods without any property', new Minified(), 'whose state is not in its properties'],
     ['a property that is not enumerable', new Unlisted(), 'whose property cents is not enumerable'],
+    [
+      'a getter over a closure',
+      Object.defineProperty(new (class Pot {})(), 'cents', { get: () => 5 }),
+      'cents is not enumerable',
+    ],
     ['inherited data', Object.create({ retries: 3 }), 'which inherits its property retries'],
     ['a native object with a property', Object.assign(new WeakMap(), { a: 1 }), 'an instance of WeakMap'],
     ['a proxy of a Date', new Proxy(new Date(), {}), 'an instance of Date'],

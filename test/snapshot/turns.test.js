@@ -1,7 +1,7 @@
 import { PassThrough } from 'node:stream'
 import { Cache } from 'cezve'
 import { readSnapshot, writeSnapshot } from 'cezve/snapshot'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, test, vi } from 'vitest'
 import { range } from '../support/helpers.js'
 import { bytesOf, fill, sink, streamOf } from './helpers.js'
 
@@ -83,6 +83,15 @@ describe('one turn of reading', () => {
       readSnapshot(cache, streamOf(bytes), { onError: () => count() }),
     )
     expect(turns).toEqual({ most: 64, total: 1000 })
+  })
+
+  test('calls keyBy for none of the entries that are there already', async () => {
+    const bytes = await bytesOf(fill(newCache(), 10))
+    const keyBy = vi.fn((key) => key)
+    const cache = fill(Cache.builder().keyBy(keyBy).build(), 5000)
+    keyBy.mockClear()
+    expect(await readSnapshot(cache, streamOf(bytes))).toMatchObject({ superseded: 10 })
+    expect(keyBy).toHaveBeenCalledTimes(10)
   })
 
   test('asks a limited number of predicates', async () => {
