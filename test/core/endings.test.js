@@ -70,7 +70,8 @@ describe('a stack overflow', () => {
       dive()
       const outcomes = await Promise.allSettled(calls)
       for (let key = 0; key < keys; key++) if ((await load(key)) !== key) throw new Error('a wrong value')
-      console.log(outcomes.some(({ reason }) => reason instanceof RangeError))`
+      // If the stack overflows inside its setTimeout, Node 24 counts a timer that does not exist, and never exits.
+      process.stdout.write(String(outcomes.some(({ reason }) => reason instanceof RangeError)), () => process.exit())`
     const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', program])
     expect(stdout.trim()).toBe('true')
   })
