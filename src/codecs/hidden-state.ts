@@ -19,6 +19,8 @@ const NATIVE_CLASS = /^function (\w+)\(\) \{\s*\[native code\]\s*\}$/
 const PRIVATE_NAME = /(\.|\bstatic\s+)?(#[\p{ID_Start}$_][\p{ID_Continue}$]*)(\s*\()?/gu
 /** What TypeScript, Babel, SWC and esbuild make of a private field, and a `WeakMap` that stands for one. */
 const PRIVATE_BY_WEAK_MAP = /_(class)?_?private_?(field_?)?(get|loose_?base)\d*\)?\(|\.get\(this\)/i
+/** The same once it is minified: any use of TypeScript's helper, and a getter that only calls esbuild's. */
+const MINIFIED_PRIVATE = /\(this,[\w$]+,"f"\)|^get [\w$]+\(\)\{return [\w$]{1,3}\(this,[\w$]{1,3}\)\}$/
 /** Node marks the headers of HTTP/2 with one. */
 const NODES_OWN_SYMBOL = /^nodejs\.|^sensitiveHeaders$/
 
@@ -107,7 +109,7 @@ function sourceOf(code: object): string {
 
 /** Private methods and static fields are no state of an instance. Only the class's source tells them apart. */
 function readsPrivateField(source: string, classSource = source): boolean {
-  if (PRIVATE_BY_WEAK_MAP.test(source)) return true
+  if (PRIVATE_BY_WEAK_MAP.test(source) || MINIFIED_PRIVATE.test(source)) return true
   const used = [...source.matchAll(PRIVATE_NAME)].filter(([, before]) => before === '.')
   if (used.length === 0) return false
   const stateless = [...classSource.matchAll(PRIVATE_NAME)]

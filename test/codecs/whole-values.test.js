@@ -254,6 +254,12 @@ describe('a value that would lose state is refused:', () => {
     ['…as esbuild does', compiled('__privateGet(this, _cents)'), 'private fields'],
     ['…as Babel does', compiled('_classPrivateFieldGet2(_cents, this)'), 'private fields'],
     ['…as SWC does', compiled('_class_private_field_get(this, _cents)'), 'private fields'],
+    ["…TypeScript's, minified", compiled('n(this,r,"f")'), 'private fields'],
+    [
+      "…esbuild's, minified",
+      runInNewContext('new class{a=1;get cents(){return t(this,e)}}'),
+      'private fields',
+    ],
     ['state in a WeakMap', new ByWeakMap(), 'private fields'],
     ['methods without any property', new Minified(), 'whose state is not in its properties'],
     ['a property that is not enumerable', new Unlisted(), 'whose property cents is not enumerable'],
