@@ -22,7 +22,7 @@ export {
   type SavedPolicy,
 } from './policy/policy.js'
 export type { Verdict } from './policy/reuse.js'
-export { fastifyCache } from './server/fastify.js'
+export { fastifyCache } from './server/fastify/plugin.js'
 export { type CacheHandler, cacheHandler } from './server/handler.js'
 export { type CacheMiddleware, cacheMiddleware } from './server/middleware.js'
 export type { Middleware } from './server/node/response.js'

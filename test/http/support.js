@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import http from 'node:http'
+import http2 from 'node:http2'
 import { onTestFinished } from 'vitest'
 
 export const START = Date.UTC(2030, 0, 1)
@@ -25,6 +26,18 @@ export async function listen(handler) {
     server.close()
   })
   return `http://127.0.0.1:${server.address().port}`
+}
+
+/** Serves HTTP/2 on loopback until the test ends, and gives a client's session. */
+export async function listenOnHttp2(handler) {
+  const server = http2.createServer(handler)
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  const session = http2.connect(`http://127.0.0.1:${server.address().port}`)
+  onTestFinished(() => {
+    session.destroy()
+    server.close()
+  })
+  return session
 }
 
 /** Sends exactly these headers, and gives the response as soon as its head has come. */

@@ -1,5 +1,6 @@
 import { allowsRange, isNotModified, parseRange } from '../headers/conditions.js'
 import { copyOf, type Fields, without } from '../headers/fields.js'
+import { type Part, parseContentRange, rangeWithin } from '../headers/parts.js'
 import type { StoredResponse } from '../storage/shelf.js'
 
 export type CacheStatus = 'HIT' | 'MISS' | 'STALE'
@@ -34,13 +35,19 @@ export function isUnsafe(method: string): boolean {
   return !isRetrieval(method) && method !== 'OPTIONS' && method !== 'TRACE' && method !== 'QUERY'
 }
 
-/** The whole response, a 304 or a range, as the request asks. */
-export function answerFrom(stored: StoredResponse, method: string, request: Fields, now: number): Answer {
+/** The whole response, a 304 or a range, as the request asks. `sent` are the headers of the whole. */
+export function answerFrom(
+  stored: StoredResponse,
+  method: string,
+  request: Fields,
+  now: number,
+  sent = stored.reuse.saved.headers,
+): Answer {
   const { reuse, body, statusText } = stored
-  const { status } = reuse.saved
-  const headers = copyOf(reuse.saved.headers)
+  const { status, headers: known } = reuse.saved
+  const headers = copyOf(sent)
   headers.age = reuse.ageHeader(now)
-  if (status < 300 && isRetrieval(method) && isNotModified(request, headers, now)) {
+  if (status < 300 && isRetrieval(method) && isNotModified(request, known, now)) {
     return {
       status: 304,
       statusText: 'Not Modified',
@@ -48,19 +55,32 @@ export function answerFrom(stored: StoredResponse, method: string, request: Fiel
       body: undefined,
     }
   }
-  // Fetch decodes bodies, so the offsets in an encoded one are not those of the stored bytes.
-  if (request.range !== undefined && method === 'GET' && status === 200 && !headers['content-encoding']) {
-    const range = allowsRange(request, headers, now) ? parseRange(request.range, body.length) : undefined
-    if (range === 'unsatisfiable') {
-      const refusal = { 'content-range': `bytes */${body.length}`, 'content-length': '0' }
-      return { status: 416, statusText: 'Range Not Satisfiable', headers: refusal, body: undefined }
-    }
-    if (range !== undefined) {
-      const part = body.subarray(range.first, range.last + 1)
-      headers['content-range'] = `bytes ${range.first}-${range.last}/${body.length}`
-      headers['content-length'] = String(part.length)
-      return { status: 206, statusText: 'Partial Content', headers, body: part }
-    }
+  const range = request.range !== undefined && method === 'GET' ? rangeOf(stored, request, now) : undefined
+  if (range === undefined) {
+    return { status, statusText, headers, body: method === 'HEAD' || hasNoBody(status) ? undefined : body }
   }
-  return { status, statusText, headers, body: method === 'HEAD' || hasNoBody(status) ? undefined : body }
+  if (range === 'unsatisfiable') {
+    const refusal = { 'content-range': `bytes */${body.length}`, 'content-length': '0' }
+    return { status: 416, statusText: 'Range Not Satisfiable', headers: refusal, body: undefined }
+  }
+  const start = status === 206 ? (parseContentRange(known['content-range'])?.first ?? 0) : 0
+  const part = body.subarray(range.first - start, range.last + 1 - start)
+  headers['content-range'] = `bytes ${range.first}-${range.last}/${range.total}`
+  headers['content-length'] = String(part.length)
+  return { status: 206, statusText: 'Partial Content', headers, body: part }
+}
+
+/** Gives `undefined` where all that is stored is to be sent. */
+function rangeOf(
+  { reuse, body }: StoredResponse,
+  request: Fields,
+  now: number,
+): Part | 'unsatisfiable' | undefined {
+  const { status, headers } = reuse.saved
+  const asked = request.range as string
+  if (status === 206) return rangeWithin(asked, headers)
+  // Fetch decodes bodies, so the offsets in an encoded one are not those of the stored bytes.
+  if (status !== 200 || headers['content-encoding'] || headers['accept-ranges'] === 'none') return undefined
+  const range = allowsRange(request, headers, now) ? parseRange(asked, body.length) : undefined
+  return typeof range === 'object' ? { ...range, total: body.length } : range
 }

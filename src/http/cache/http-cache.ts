@@ -4,8 +4,9 @@ import { setLongTimeout } from '../../common/timers.js'
 import { watchAbort } from '../../common/waiting/abort-watch.js'
 import { TRY_GET_WITH } from '../../loading/load.js'
 import { Loads } from '../../loading/loads.js'
-import type { Fields } from '../headers/fields.js'
+import { type Fields, framed } from '../headers/fields.js'
 import type { Verdict } from '../policy/reuse.js'
+import type { Head } from '../policy/terms.js'
 import { variantOf } from '../policy/vary.js'
 import { externalShelf } from '../storage/external.js'
 import { memoryShelf } from '../storage/memory.js'
@@ -20,6 +21,7 @@ import {
   type HttpReporter,
   type Limits,
 } from './options.js'
+import { Races } from './races.js'
 import { Counts } from './stats.js'
 
 /** A request waits for at most this many others in turn, and then asks the origin itself. */
@@ -39,8 +41,10 @@ export interface Query {
   /** Whether its response may be stored; if not, it neither waits for others nor is waited for. */
   readonly mayFill: boolean
   readonly signal?: AbortSignal | undefined
+  /** The part that it asks the origin for. It waits for no request for another. */
+  readonly range?: string | undefined
   /** A further condition on a stored response that matches. */
-  accepts?(stored: StoredResponse): boolean
+  accepts(stored: StoredResponse): boolean
   /** Whether a response that was stored just now could answer it. */
   mayWait(): boolean
   judge(stored: StoredResponse): Verdict
@@ -51,6 +55,13 @@ export interface Decision {
   readonly verdict: Verdict
   readonly stored: StoredResponse | undefined
   readonly fill: Fill | undefined
+}
+
+/** A request to the origin, and when it began. */
+interface Attempt {
+  readonly key: string
+  readonly query: Query
+  readonly askedAt: number
 }
 
 /**
@@ -66,8 +77,9 @@ export class HttpCache {
   readonly now: () => number
   readonly report: HttpReporter
   private readonly library: Library
-  private readonly loads: Loads<Query, Outcome>
+  private readonly loads: Loads<Attempt, Outcome>
   private readonly budget: RecordingBudget
+  private readonly races = new Races<Attempt>()
   /** Keys whose last response was of no use to others. Their requests do not queue up for nothing. */
   private readonly unshared: Cache<string, true>
 
@@ -91,10 +103,10 @@ export class HttpCache {
     this.library = new Library(shelf, maxVariants, retentionOf, (error) => this.report(error, 'store'))
     this.budget = { perBody: maxBodySize, left: Math.max(LEAST_RECORDING_BUDGET, 4 * maxBodySize) }
     this.unshared = Cache.builder<string, true>().maxMemory('1 MiB').timeToLive('2m').build()
-    this.loads = new Loads<Query, Outcome>(
+    this.loads = new Loads<Attempt, Outcome>(
       {
-        put: (_, query, outcome) => this.keep(query, outcome),
-        matches: (predicate, query, outcome) => Boolean(predicate(query, outcome)),
+        put: (_, attempt, outcome) => this.keep(attempt, outcome),
+        matches: (predicate, attempt, outcome) => Boolean(predicate(attempt, outcome)),
       },
       undefined,
       (error) => this.report(error, 'loader'),
@@ -110,17 +122,37 @@ export class HttpCache {
         return { verdict, stored, fill: undefined }
       }
       const group = groupOf(query)
-      const id = `${variantOf(variants[0]?.reuse.terms.vary ?? [], query.headers)} ${group}`
+      const vary = variants[0]?.reuse.terms.vary ?? []
+      const id = `${variantOf(vary, query.headers, vary)} ${framed(query.range)}${group}`
       const running = this.loads.flights.ownerOf(id)
       // A load that an invalidation may have been meant for takes no more waiters.
       if (running === undefined || running.predicates !== undefined) {
         return { verdict, stored, fill: this.startFill(id, query) }
       }
       if (verdict === 'stale-while-revalidate') return { verdict, stored, fill: undefined }
-      if (waits >= MOST_WAITS || !query.mayWait() || this.unshared.get(group)) {
+      if (waits >= MOST_WAITS || !query.mayWait() || this.isUnshared(query)) {
         return { verdict, stored, fill: this.startFill(Symbol(), query) }
       }
       return this.waitFor(id, query).then((isInTime) => this.decide(query, isInTime ? waits + 1 : MOST_WAITS))
+    })
+  }
+
+  /** Whether the last response for such a request was of no use to others. */
+  isUnshared(query: Query): boolean {
+    return this.unshared.get(groupOf(query)) === true
+  }
+
+  /** Takes the origin's answer to a HEAD, and drops the stored GET if that shows it to be out of date. */
+  compareHead(query: Query, stored: StoredResponse | undefined, head: Head): void {
+    if (head.status !== 200 || !stored?.reuse.isOutdatedBy(head)) return
+    const replaces = (other: StoredResponse): boolean =>
+      answers(other, query) && other.reuse.isOutdatedBy(head)
+    this.library.write({
+      key: query.key,
+      urlTag: query.tags[0],
+      replaces,
+      yieldsTo: () => false,
+      added: undefined,
     })
   }
 
@@ -156,10 +188,18 @@ export class HttpCache {
       settle = resolve
     })
     const options = { signal: undefined, timeToLive: undefined, tags: query.tags }
+    const attempt = { key: query.key, query, askedAt: this.now() }
+    this.races.start(attempt)
     this.loads
-      .load(id, query, () => outcome, TRY_GET_WITH, options)
+      .load(id, attempt, () => outcome, TRY_GET_WITH, options)
       .catch((error) => this.report(error, 'loader'))
-    return new Fill(this.budget, settle)
+    return new Fill(this.budget, (result) => {
+      if (isNews(query, result)) this.races.overtake(attempt)
+      const winners = this.races.finish(attempt)
+      const isOld = (winner: Attempt): boolean =>
+        typeof result === 'object' ? answers(result, winner.query) : result === 'obsolete'
+      settle(winners.some(isOld) ? 'failed' : result)
+    })
   }
 
   /** Tells whether the other request finished in time. Rejects if this one aborts. */
@@ -171,7 +211,7 @@ export class HttpCache {
     const cancelTimeout = setLongTimeout(() => leave.abort(), this.limits.coalesceTimeout)
     try {
       const options = { signal: leave.signal, timeToLive: undefined, tags: undefined }
-      await this.loads.load(id, query, () => 'failed', TRY_GET_WITH, options)
+      await this.loads.load(id, { key: query.key, query, askedAt: 0 }, () => 'failed', TRY_GET_WITH, options)
       return true
     } catch {
       signal?.throwIfAborted()
@@ -183,21 +223,33 @@ export class HttpCache {
     }
   }
 
-  private keep(query: Query, outcome: Outcome): void {
+  private keep({ key, query, askedAt }: Attempt, outcome: Outcome): void {
     if (outcome === 'failed') return
-    const added = typeof outcome === 'object' ? outcome : undefined
+    const added = typeof outcome === 'object' ? { ...outcome, askedAt } : undefined
     if (added?.reuse.timeToLive(this.now())) this.unshared.invalidate(groupOf(query))
     else this.unshared.insert(groupOf(query), true)
-    // What one user was told says nothing about the response that everyone else gets.
-    if (added === undefined && (outcome === 'passed' || query.hasCredentials)) return
+    if (!isNews(query, outcome)) return
     if (added !== undefined) this.counts.inserts++
-    this.library.write({ key: query.key, urlTag: query.tags[0], headers: query.headers, added })
+    const replaces = (stored: StoredResponse): boolean => answers(stored, query)
+    // This is for other processes on the same storage. A time in the future is from a clock that is wrong.
+    const isNewer = (time = 0): boolean => time > askedAt && time <= this.now()
+    const yieldsTo = (stored: StoredResponse): boolean => isNewer(stored.askedAt) && replaces(stored)
+    this.library.write({ key, urlTag: query.tags[0], replaces, yieldsTo, added })
   }
+}
+
+/** Whether an outcome changes the store. That one user's response is not for it says nothing about everyone else's. */
+function isNews(query: Query, outcome: Outcome): boolean {
+  return typeof outcome === 'object' || (outcome === 'obsolete' && !query.hasCredentials)
+}
+
+function answers(stored: StoredResponse, query: Query): boolean {
+  return stored.reuse.matches(query.headers) && query.accepts(stored)
 }
 
 function findVariant(variants: Variants, query: Query): StoredResponse | undefined {
   for (const stored of variants) {
-    if (!stored.reuse.matches(query.headers) || query.accepts?.(stored) === false) continue
+    if (!answers(stored, query)) continue
     const reuse = stored.reuse.for(query.headers)
     return reuse === stored.reuse ? stored : { ...stored, reuse }
   }

@@ -1,5 +1,4 @@
 import { KeyQueues } from '../../common/waiting/key-queues.js'
-import type { Fields } from '../headers/fields.js'
 import { andThen, type Eventually, type Shelf, type StoredResponse, type Variants } from '../storage/shelf.js'
 
 const NONE: Variants = []
@@ -9,8 +8,10 @@ const MOST_PENDING_WRITES = 1024
 export interface Change {
   readonly key: string
   readonly urlTag: string
-  /** The responses that match these request headers go. */
-  readonly headers: Fields
+  /** Whether a stored response goes. */
+  replaces(stored: StoredResponse): boolean
+  /** Whether a stored response is newer than the change, which is then not made. */
+  yieldsTo(stored: StoredResponse): boolean
   readonly added: StoredResponse | undefined
 }
 
@@ -69,15 +70,29 @@ export class Library {
     )
   }
 
-  private apply({ key, headers, added }: Change): Eventually<void> {
+  private apply({ key, replaces, yieldsTo, added }: Change): Eventually<void> {
     return andThen(this.readNow(key), (old) => {
-      const others = old.filter((stored) => !stored.reuse.matches(headers))
+      if (old.some(yieldsTo)) return
+      const others = old.filter((stored) => !replaces(stored) && !isPartOfAnother(stored, added))
       if (added === undefined && others.length === old.length) return
       const variants = (added === undefined ? others : [added, ...others])
         .filter((stored) => this.retentionOf(stored) > 0)
+        // Parts give way to whole responses.
+        .sort((one, other) => Number(isPart(one)) - Number(isPart(other)))
         .slice(0, this.maxVariants)
       if (variants.length === 0) return this.shelf.delete(key)
       return this.shelf.set(key, variants, Math.ceil(Math.max(1, ...variants.map(this.retentionOf))))
     })
   }
+}
+
+function isPart({ reuse }: StoredResponse): boolean {
+  return reuse.saved.range !== undefined
+}
+
+/** A reader who put parts of two versions together would have neither. */
+function isPartOfAnother(stored: StoredResponse, added: StoredResponse | undefined): boolean {
+  const differs = (name: string): boolean =>
+    stored.reuse.saved.headers[name] !== added?.reuse.saved.headers[name]
+  return added !== undefined && isPart(stored) && ['etag', 'last-modified'].some(differs)
 }

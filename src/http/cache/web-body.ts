@@ -1,3 +1,4 @@
+import { isUint8Array } from 'node:util/types'
 import type { Fill } from './fill.js'
 
 /**
@@ -24,10 +25,12 @@ export function recordedBody(
         controller.byobRequest?.respond(0)
         return
       }
-      if (!(next.value instanceof Uint8Array)) throw new TypeError('A response body must consist of bytes')
-      fill.record(next.value)
+      // Servers take text too, though the standard does not.
+      const bytes = typeof next.value === 'string' ? Buffer.from(next.value) : next.value
+      if (!isUint8Array(bytes)) throw new TypeError('A response body must consist of bytes or text')
+      fill.record(bytes)
       // A byte stream takes the chunk's memory away from its owner.
-      controller.enqueue(new Uint8Array(next.value))
+      controller.enqueue(new Uint8Array(bytes))
     } catch (error) {
       isOver = true
       fill.finish('failed')
@@ -60,12 +63,4 @@ export async function drain(body: ReadableStream<Uint8Array> | null, fill: Fill 
 /** Frees the connection behind a response that is not passed on. How its body ends is of no interest. */
 export function discard(response: Response, fill?: Fill): void {
   drain(response.body, fill).catch(() => {})
-}
-
-const sources = new WeakMap<object, Response>()
-
-/** Node cancels a fetched body once its response is collected, so a body that is passed on keeps that response. */
-export function keepingAlive(response: Response, source: Response | undefined): Response {
-  if (source?.body) sources.set(source.body, source)
-  return response
 }

@@ -46,7 +46,8 @@ export function cachedFetch(options: CachedFetchOptions = {}): CachedFetch {
   const client: ClientSettings = {
     cache,
     rules: checkRules(options),
-    networkFallback: checkBoolean('networkFallback', options.networkFallback ?? false),
+    networkFallback:
+      options.networkFallback == null ? undefined : checkBoolean('networkFallback', options.networkFallback),
     fetch: origin,
   }
 

@@ -1,20 +1,23 @@
-import { type Answer, answerFrom, type CacheStatus, hasNoBody } from '../cache/answer.js'
+import { type Answer, answerFrom, BODY_HEADERS, type CacheStatus, hasNoBody } from '../cache/answer.js'
 import type { Fill } from '../cache/fill.js'
 import { type HttpCache, outcomeOfUnstored, type Query, REFRESH_TIMEOUT } from '../cache/http-cache.js'
 import { discard, recordedBody } from '../cache/web-body.js'
+import { hidesCuts } from '../cache/web-response.js'
 import { type Directives, directivesOfRequest } from '../headers/cache-control.js'
+import { CLIENT_CONDITIONS, CLIENT_VALIDATORS, isConditional, isNotModified } from '../headers/conditions.js'
 import { digest, type Fields, fieldOf, framed, toFields, without } from '../headers/fields.js'
+import { parseContentRange } from '../headers/parts.js'
 import { ORIGIN_ERRORS, Reuse, type Verdict } from '../policy/reuse.js'
 import type { Rules } from '../policy/rules.js'
 import { type Head, hasAny } from '../policy/terms.js'
 import type { StoredResponse } from '../storage/shelf.js'
-import type { FetchInit, FetchInput, Hop } from './request.js'
+import { type FetchInit, type FetchInput, type Hop, optionsOf, visibleHeaders } from './request.js'
 import { fetchedResponse } from './response.js'
 
 export interface ClientSettings {
   readonly cache: HttpCache
   readonly rules: Rules
-  readonly networkFallback: boolean
+  readonly networkFallback: boolean | undefined
   readonly fetch: (input: FetchInput, init?: FetchInit) => Promise<Response>
 }
 
@@ -23,7 +26,9 @@ interface Reply {
   readonly head: Head
 }
 
-const CALLERS_OWN = ['range', 'if-range', 'if-none-match', 'if-modified-since']
+/** Unless `networkFallback` is given, a response this stale may stand in when the origin drops the connection. */
+const DROP_PERIOD = 60_000
+const DROP_CODES = ['UND_ERR_SOCKET', 'ECONNRESET']
 
 export function urlTagOf(url: URL): string {
   return `url ${url.href}`
@@ -42,12 +47,15 @@ export class Exchange implements Query {
   private readonly asked: Directives
   /** The Set-Cookie lines of a 304, which are for this caller alone. */
   private cookies: readonly string[] = []
+  /** Whether the caller's validators were kept from the origin, so that the cache must judge them. */
+  private owesValidation = false
 
   constructor(
     private readonly client: ClientSettings,
     private readonly hop: Hop,
   ) {
-    const { headers, url } = hop
+    const { url } = hop
+    const headers = visibleHeaders(hop)
     const { shared, credentialHeaders } = client.rules
     this.headers = headers
     this.signal = hop.signal
@@ -67,6 +75,19 @@ export class Exchange implements Query {
     return this.hop.mode === 'only-if-cached' || this.asked.has('only-if-cached')
   }
 
+  get range(): string | undefined {
+    return this.headers.range
+  }
+
+  private get expectsToStore(): boolean {
+    const { cache, rules } = this.client
+    return !(rules.shared && this.hasCredentials) && !cache.isUnshared(this)
+  }
+
+  accepts({ reuse }: StoredResponse): boolean {
+    return reuse.saved.range === undefined || this.hop.method === 'GET'
+  }
+
   mayWait(): boolean {
     const { asked, hop } = this
     return (
@@ -80,6 +101,9 @@ export class Exchange implements Query {
   judge({ reuse }: StoredResponse): Verdict {
     const { mode } = this.hop
     const now = this.client.cache.now()
+    // A part is fetched anew, never revalidated.
+    if (reuse.saved.range !== undefined && (mode === 'no-cache' || reuse.judge(this.asked, now) !== 'fresh'))
+      return 'miss'
     if (mode === 'default') return reuse.judge(this.asked, now)
     if (mode === 'reload') return 'miss'
     if (mode === 'no-cache') return 'revalidate'
@@ -109,19 +133,28 @@ export class Exchange implements Query {
         'MISS',
       )
     }
-    return this.ask(verdict === 'miss' ? undefined : stored, fill)
+    return this.ask(stored, verdict !== 'miss', fill)
   }
 
-  private async ask(stored: StoredResponse | undefined, fill: Fill | undefined): Promise<Response> {
-    const { cache, networkFallback } = this.client
+  private async ask(
+    found: StoredResponse | undefined,
+    isUsable: boolean,
+    fill: Fill | undefined,
+  ): Promise<Response> {
+    const { cache } = this.client
+    const stored = isUsable ? found : undefined
+    // In this mode the caller wants the origin's word or none.
+    const standIn = this.hop.mode === 'no-cache' ? undefined : stored
     let result: Reply | StoredResponse
     try {
-      result = await this.validate(stored, fill, this.headers, this.signal)
+      result = await this.validate(stored, fill, this.hop.headers, this.signal)
     } catch (error) {
       fill?.finish('failed')
-      const extra = networkFallback ? Number.POSITIVE_INFINITY : 0
-      if (!this.signal?.aborted && stored?.reuse.coversError(this.asked, cache.now(), extra)) {
-        return this.serveStale(stored)
+      if (
+        !this.signal?.aborted &&
+        standIn?.reuse.coversError(this.asked, cache.now(), this.graceFor(error, standIn))
+      ) {
+        return this.serveStale(standIn)
       }
       cache.counts.misses++
       throw error
@@ -130,17 +163,39 @@ export class Exchange implements Query {
       cache.counts.revalidatedHits++
       return this.serve(result, 'HIT')
     }
-    if (ORIGIN_ERRORS.includes(result.head.status) && stored?.reuse.coversError(this.asked, cache.now())) {
+    if (ORIGIN_ERRORS.includes(result.head.status) && standIn?.reuse.coversError(this.asked, cache.now())) {
       fill?.finish('failed')
       discard(result.response)
-      return this.serveStale(stored)
+      return this.serveStale(standIn)
     }
     cache.counts.misses++
-    return this.passOn(result, fill)
+    if (this.hop.method === 'HEAD') cache.compareHead(this, found, result.head)
+    const response = this.passOn(result, fill)
+    const { status, headers } = result.head
+    if (!this.owesValidation || status >= 300 || !isNotModified(this.headers, headers, cache.now()))
+      return response
+    discard(response, this.recording)
+    const kept = new Headers(response.headers)
+    for (const name of BODY_HEADERS) kept.delete(name)
+    return fetchedResponse(null, { status: 304, statusText: 'Not Modified', headers: kept }, this.hop)
+  }
+
+  /** How stale a response may be to stand in for this failure of the network (RFC 9111, 4.2.4). */
+  private graceFor(error: unknown, { reuse }: StoredResponse): number {
+    const { networkFallback } = this.client
+    if (networkFallback !== undefined) return networkFallback ? Number.POSITIVE_INFINITY : 0
+    const isDropped = DROP_CODES.includes((error as { cause?: { code: string } })?.cause?.code ?? '')
+    const wantsFresh = !this.mayWait() || this.asked.has('max-age') || this.asked.has('min-fresh')
+    return isDropped && !wantsFresh && !this.hasCredentials && reuse.terms.lifetime > 0 ? DROP_PERIOD : 0
   }
 
   private refresh(stored: StoredResponse, fill: Fill): void {
-    this.validate(stored, fill, without(this.headers, CALLERS_OWN), AbortSignal.timeout(REFRESH_TIMEOUT))
+    this.validate(
+      stored,
+      fill,
+      without(this.hop.headers, CLIENT_CONDITIONS),
+      AbortSignal.timeout(REFRESH_TIMEOUT),
+    )
       .then((result) => {
         if ('reuse' in result) return
         if (!ORIGIN_ERRORS.includes(result.head.status)) return discard(this.passOn(result, fill), fill)
@@ -160,7 +215,12 @@ export class Exchange implements Query {
     headers: Fields,
     signal: AbortSignal | undefined,
   ): Promise<Reply | StoredResponse> {
-    if (!stored?.reuse.hasValidator) return this.send(headers, signal)
+    if (!stored?.reuse.hasValidator) {
+      // A 304 for the caller's own copy would leave nothing to store.
+      this.owesValidation = fill !== undefined && isConditional(headers) && this.expectsToStore
+      return this.send(this.owesValidation ? without(headers, CLIENT_VALIDATORS) : headers, signal)
+    }
+    this.owesValidation = isConditional(headers)
     const reply = await this.send(stored.reuse.conditional(headers), signal)
     if (reply.head.status !== 304) return reply
     const reuse = stored.reuse.updated(this.headers, reply.head, this.client.rules)
@@ -173,17 +233,16 @@ export class Exchange implements Query {
 
   private async send(headers: Fields, signal: AbortSignal | undefined): Promise<Reply> {
     const { cache, fetch } = this.client
-    const { input, init, method, mode } = this.hop
-    const isConditional = headers['if-none-match'] !== undefined || headers['if-modified-since'] !== undefined
+    const { input, method, mode } = this.hop
     const requestTime = cache.now()
     const response = await fetch(input, {
-      ...init,
+      ...optionsOf(this.hop),
       method,
       headers: headers as Record<string, string>,
       signal: signal ?? null,
       redirect: 'manual',
       // In its default mode, fetch marks a conditional request `no-cache`, and many servers then give no 304.
-      cache: isConditional && mode !== 'reload' ? 'no-cache' : mode,
+      cache: isConditional(headers) && mode !== 'reload' ? 'no-cache' : mode,
     })
     const head = {
       status: response.status,
@@ -216,14 +275,20 @@ export class Exchange implements Query {
 
   private record({ response, head }: Reply, fill: Fill): Response['body'] {
     const { cache, rules, networkFallback } = this.client
-    const reuse = Reuse.of(this.headers, head, rules)
-    const hasUse =
-      reuse.usableFor(cache.now()) > 0 ||
-      reuse.hasValidator ||
-      (reuse.terms.allowsStale &&
-        (reuse.terms.lifetime > 0 || networkFallback || this.hop.mode === 'force-cache'))
+    const isPart =
+      head.status === 206 &&
+      !head.headers['content-encoding'] &&
+      parseContentRange(head.headers['content-range'])
+    const reuse = Reuse.of(this.headers, head, rules, isPart ? this.range : undefined)
+    const hasUse = isPart
+      ? reuse.timeToLive(cache.now()) > 0
+      : reuse.usableFor(cache.now()) > 0 ||
+        reuse.hasValidator ||
+        (reuse.terms.allowsStale &&
+          (reuse.terms.lifetime > 0 || networkFallback || this.hop.mode === 'force-cache'))
     // A fetch of the user's that follows redirects regardless gives another URL's response.
-    if (!reuse.saved.isStorable || !hasUse || response.redirected || !fill.hasRoomFor(head.headers)) {
+    const isTrusted = !response.redirected && !hidesCuts(response, head.headers)
+    if (!reuse.saved.isStorable || !hasUse || !isTrusted || !fill.hasRoomFor(head.headers)) {
       fill.finish(outcomeOfUnstored(head.status))
       return response.body
     }

@@ -1,11 +1,9 @@
-import { keepingAlive } from '../cache/web-body.js'
+import { type Body, fetchResponseClass, keepingAlive, newResponse } from '../cache/web-response.js'
 import type { Hop } from './request.js'
-
-type Body = ConstructorParameters<typeof Response>[0]
 
 /** A `Response` that has the `url`, `redirected` and `type` of one that came from fetch. */
 export function fetchedResponse(body: Body, init: ResponseInit, hop: Hop, source?: Response): Response {
-  const response = keepingAlive(new Response(body, init), source)
+  const response = keepingAlive(newResponse(body, init, fetchResponseClass()), source)
   return dress(response, source?.url || hop.url.href, hop.redirects > 0 || !!source?.redirected)
 }
 
@@ -19,5 +17,6 @@ function dress(response: Response, url: string, redirected: boolean): Response {
 }
 
 function clone(this: Response): Response {
-  return dress(Response.prototype.clone.call(this), this.url, this.redirected)
+  const copy = dress(Object.getPrototypeOf(this).clone.call(this), this.url, this.redirected)
+  return Object.defineProperty(copy, 'statusText', { value: this.statusText })
 }

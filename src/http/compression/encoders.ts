@@ -53,6 +53,19 @@ export function flushModeOf(encoding: Encoding): number {
   return encoding === 'br' ? constants.BROTLI_OPERATION_FLUSH : constants.Z_SYNC_FLUSH
 }
 
+/** Gives a function to call after a write, so that an encoder holds nothing back while its source is quiet. */
+export function flusherOf(encoder: Encoder, encoding: Encoding): () => void {
+  let isDue = false
+  const flush = (): void => {
+    isDue = false
+    if (encoder.writable) encoder.flush(flushModeOf(encoding))
+  }
+  return () => {
+    if (!isDue) setImmediate(flush)
+    isDue = true
+  }
+}
+
 const DECODERS = new Map([
   ['zstd', zstd.zstdDecompress],
   ['br', zlib.brotliDecompress],

@@ -1,7 +1,9 @@
 import { pipeline } from 'node:stream'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { checkFunction } from '../../common/errors.js'
+import { isOpaque, newResponse } from '../cache/web-response.js'
 import { toFields } from '../headers/fields.js'
+import { type Encoding, flusherOf } from './encoders.js'
 import {
   type CompressionSettings,
   checkCompression,
@@ -39,8 +41,8 @@ export async function compressWebResponse(
   response: Response,
   settings: CompressionSettings,
 ): Promise<Response> {
+  if (isOpaque(response)) return response
   const { status, statusText } = response
-  if (status < 200 || status > 599) return response
   const fields = toFields(response.headers)
   const asked = { method: request.method, headers: toFields(request.headers) }
   const headers = new Headers(response.headers)
@@ -60,16 +62,18 @@ export async function compressWebResponse(
     if (value === undefined) headers.delete(name)
     else headers.set(name, value)
   }
-  if (reader === undefined) return new Response(null, { status, statusText, headers })
+  if (reader === undefined) return newResponse(null, { status, statusText, headers })
 
   async function* chunks(source: Reader): AsyncGenerator<Uint8Array> {
     for (;;) {
       const { done, value } = await (reads.shift() ?? source.read())
       if (done) return
       yield value
+      flushSoon?.()
     }
   }
   const encoder = plan.createEncoder?.()
+  const flushSoon = encoder && flusherOf(encoder, plan.encoding as Encoding)
   // A failure reaches the consumer through the encoder, which the pipeline destroys with it.
   const output = encoder
     ? pipeline(chunks(reader), encoder, () => {})[Symbol.asyncIterator]()
@@ -85,7 +89,7 @@ export async function compressWebResponse(
       return reader.cancel(reason)
     },
   })
-  return new Response(body, { status, statusText, headers })
+  return newResponse(body, { status, statusText, headers })
 }
 
 /** Reads what is ready within this turn of the event loop, to learn whether the body ends under the threshold. */

@@ -12,7 +12,7 @@ import {
   override,
   stateLength,
 } from '../server/node/response.js'
-import { type Encoder, flushModeOf } from './encoders.js'
+import { type Encoder, flusherOf, flushModeOf } from './encoders.js'
 import {
   type CompressionSettings,
   checkCompression,
@@ -54,8 +54,11 @@ class Compressor implements Outlet {
   private state: 'new' | 'holding' | 'started' = 'new'
   private held: { bytes: Uint8Array; callback: Callback | undefined }[] = []
   private heldSize = 0
+  /** Node fills in an empty reason phrase unless it is given again. */
+  private hasNoReason = false
   private encoder: Encoder | undefined = undefined
   private flushMode = 0
+  private flushSoon: (() => void) | undefined = undefined
 
   constructor(
     private readonly request: IncomingMessage,
@@ -88,6 +91,7 @@ class Compressor implements Outlet {
     if (this.state === 'started') return this.inner.writeHead(status, reason, headers)
     applyHead(response, status, reason, headers)
     this.state = 'holding'
+    this.hasNoReason = reason === ''
     if (needsSize(status, toFields(response.getHeaders()))) override(response, { headersSent: true })
     else this.start()
     return response
@@ -106,6 +110,7 @@ class Compressor implements Outlet {
       this.start()
     }
     if (this.encoder === undefined) return this.inner.write(chunk, encoding, callback)
+    this.flushSoon?.()
     if (this.encoder.writable)
       return this.encoder.write(bytesOf(chunk, encoding) ?? chunk, callbackAmong(encoding, callback))
     const error = new Error('The response has ended or its client has left')
@@ -144,11 +149,14 @@ class Compressor implements Outlet {
     if (Object.hasOwn(response, 'headersSent')) override(response, { headersSent: false })
     changeHeaders(response, plan.changes)
     if (plan.encoding === undefined && size !== undefined) stateLength(response, size)
-    this.inner.writeHead(response.statusCode)
+    if (this.hasNoReason) this.inner.writeHead(response.statusCode, '')
+    else this.inner.writeHead(response.statusCode)
     if (Object.hasOwn(response, 'headersSent')) override(response, { headersSent: true })
     if (plan.encoding !== undefined && plan.createEncoder !== undefined) {
       this.flushMode = flushModeOf(plan.encoding)
-      this.connect(plan.createEncoder())
+      const encoder = plan.createEncoder()
+      this.flushSoon = flusherOf(encoder, plan.encoding)
+      this.connect(encoder)
     }
     for (const { bytes, callback } of this.held.splice(0)) this.write(bytes, callback, undefined)
   }

@@ -25,7 +25,7 @@ export function acceptsEncoding(acceptEncoding: string | undefined, contentEncod
   )
 }
 
-function parseWeights(value: string | undefined): Map<string, number> {
+export function parseWeights(value: string | undefined): Map<string, number> {
   const weights = new Map<string, number>()
   for (const member of splitList(value?.toLowerCase())) {
     const [name, parameter] = member.split(';').map((part) => part.trim())

@@ -1,12 +1,6 @@
 import { parseHttpDate } from './date.js'
 import type { Fields } from './fields.js'
 
-/** The first and last byte, both included. */
-export interface ByteRange {
-  readonly first: number
-  readonly last: number
-}
-
 export function opaqueTag(etag: string): string {
   return etag.startsWith('W/') ? etag.slice(2) : etag
 }
@@ -32,6 +26,22 @@ export function isNotModified(request: Fields, response: Fields, now: number): b
 /** Conditions that only the origin can judge. */
 export function hasOriginConditions(request: Fields): boolean {
   return request['if-match'] !== undefined || request['if-unmodified-since'] !== undefined
+}
+
+/** The conditions that a cache can judge by itself, once it has the whole response. */
+export const CLIENT_VALIDATORS = ['if-none-match', 'if-modified-since']
+
+/** With any of these, the origin may give less than a whole response. */
+export const CLIENT_CONDITIONS = [...CLIENT_VALIDATORS, 'range', 'if-range']
+
+export function isConditional(request: Fields): boolean {
+  return request['if-none-match'] !== undefined || request['if-modified-since'] !== undefined
+}
+
+/** The first and last byte, both included. */
+export interface ByteRange {
+  readonly first: number
+  readonly last: number
 }
 
 /** Whether If-Range, if there is one, allows a part of this response. It takes strong validators only. */

@@ -8,6 +8,9 @@ export type Fields = Record<string, string | undefined>
 export type HeadersLike =
   Iterable<readonly string[]> | Readonly<Record<string, string | number | readonly string[] | undefined>>
 
+/** @hono/node-server's mark on a response that only says that the handler wrote to the socket itself. */
+export const ALREADY_SENT = 'x-hono-already-sent'
+
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
 
 /** Meant for one connection or one proxy, and so never stored (RFC 9111, 3.1). */
@@ -77,6 +80,11 @@ export function splitList(value: string | undefined): string[] {
 
 export function mediaTypeOf(fields: Fields): string {
   return (fields['content-type'] ?? '').split(';', 1)[0].trim().toLowerCase()
+}
+
+/** Node encodes a head with other characters in more than one way. */
+export function isAscii(...texts: readonly (string | undefined)[]): boolean {
+  return !/[^\t -~]/.test(texts.join())
 }
 
 export function isToken(text: string): boolean {

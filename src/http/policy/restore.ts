@@ -32,6 +32,8 @@ export function restoreReuse(saved: SavedReuse): Reuse {
     variant: saved.variant,
     isStorable: checkBoolean('isStorable', saved.isStorable),
     isStrict: saved.isStrict === undefined ? undefined : checkBoolean('isStrict', saved.isStrict),
+    languageVariant: saved.languageVariant,
+    range: saved.range,
   }
   // 0.1.0 did not note who had asked, so it may have been a user with credentials.
   const terms = new Terms(checked, checked.rules, () => checked.isStrict ?? true)

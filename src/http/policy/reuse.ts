@@ -1,10 +1,11 @@
 import { type Directives, parseCacheControl, parseSeconds } from '../headers/cache-control.js'
-import { opaqueTag } from '../headers/conditions.js'
+import { allowsRange, CLIENT_VALIDATORS, opaqueTag } from '../headers/conditions.js'
 import { parseHttpDate } from '../headers/date.js'
 import { endToEnd, type Fields, fieldOf, without } from '../headers/fields.js'
+import { rangeWithin } from '../headers/parts.js'
 import type { Rules } from './rules.js'
 import { type Head, hasAny, Terms } from './terms.js'
-import { variantOf } from './vary.js'
+import { favouriteLanguages, variantOf } from './vary.js'
 
 /**
  * What to do with a stored response: serve it (`fresh`, or `stale` where the request allows that), serve it
@@ -19,6 +20,10 @@ export interface SavedReuse extends Head {
   readonly isStorable: boolean
   /** Whether its request had credentials that neither the key nor Vary tells apart. Absent in 0.1.0. */
   readonly isStrict?: boolean | undefined
+  /** The variant of the same request, had it asked for nothing but the language that it got. */
+  readonly languageVariant?: string | undefined
+  /** For a 206, the Range header that it answers. */
+  readonly range?: string | undefined
 }
 
 /** The statuses that stale-if-error covers (RFC 5861, 4). */
@@ -36,10 +41,12 @@ export class Reuse {
     readonly terms: Terms,
   ) {}
 
-  static of(request: Fields, head: Head, rules: Rules): Reuse {
+  /** A 206 can be stored only with the `range` that it answers. */
+  static of(request: Fields, head: Head, rules: Rules, range?: string): Reuse {
     const terms = new Terms(head, rules, (name) => fieldOf(request, name) !== undefined)
     const isStorable =
       terms.allowsStoring &&
+      (head.status !== 206 || range !== undefined) &&
       !terms.isBarred(request) &&
       !parseCacheControl(request['cache-control']).has('no-store')
     // Even a private cache replays no cookie: it would undo those that were set since.
@@ -47,12 +54,21 @@ export class Reuse {
     headers.date ??= new Date(head.responseTime).toUTCString()
     // The terms are worked out again when this is restored, so a header that Connection names must not change them.
     const keepsTerms = ['cache-control', 'vary'].every((name) => headers[name] === head.headers[name])
-    const variant = variantOf(terms.vary, request)
-    const { isStrict } = terms
-    return new Reuse(
-      { ...head, headers, rules, variant, isStorable: isStorable && keepsTerms, isStrict },
-      terms,
-    )
+    const language = terms.vary.includes('accept-language') && headers['content-language']?.toLowerCase()
+    const saved = {
+      ...head,
+      headers,
+      rules,
+      variant: variantOf(terms.vary, request, rules.credentialHeaders),
+      isStorable: isStorable && keepsTerms,
+      isStrict: terms.isStrict,
+      languageVariant:
+        language && favouriteLanguages(request).includes(language)
+          ? variantOf(terms.vary, { ...request, 'accept-language': language }, rules.credentialHeaders)
+          : undefined,
+      range,
+    }
+    return new Reuse(saved, terms)
   }
 
   /** The same response, on the terms that hold for a request that `matches`. */
@@ -70,7 +86,20 @@ export class Reuse {
   /** The one gate before every kind of reuse, fresh or stale. */
   matches(request: Fields): boolean {
     const { saved, terms } = this
-    return saved.isStorable && !terms.isBarred(request) && variantOf(terms.vary, request) === saved.variant
+    return (
+      saved.isStorable && !terms.isBarred(request) && this.isVariantFor(request) && this.holdsRange(request)
+    )
+  }
+
+  /** Whether the head of a 200 for HEAD shows that the resource has changed (RFC 9111, 4.3.5). */
+  isOutdatedBy(head: Head): boolean {
+    const old = this.saved.headers
+    const length = head.headers['content-length']
+    const isComparable = old['content-length'] && old['content-encoding'] === head.headers['content-encoding']
+    // Some servers state a length of 0 for every HEAD.
+    const hasOtherLength = !!isComparable && Number(length) > 0 && length !== old['content-length']
+    const hasNewTag = old.etag === undefined && head.headers.etag !== undefined
+    return this.saved.status !== 200 || hasOtherLength || hasNewTag || !hasSameValidator(old, head)
   }
 
   age(now: number): number {
@@ -124,7 +153,7 @@ export class Reuse {
 
   /** The request's headers, with this response's validators in place of its own. */
   conditional(request: Fields): Fields {
-    const headers = without(request, ['if-none-match', 'if-modified-since'])
+    const headers = without(request, CLIENT_VALIDATORS)
     const { etag, 'last-modified': lastModified } = this.saved.headers
     if (etag !== undefined) headers['if-none-match'] = etag
     if (lastModified !== undefined) headers['if-modified-since'] = lastModified
@@ -137,6 +166,24 @@ export class Reuse {
     if (!hasSameValidator(old, notModified)) return undefined
     const headers = { ...without(old, ['age', 'date']), ...without(notModified.headers, KEPT_ON_304) }
     return Reuse.of(request, { ...notModified, status, headers }, rules)
+  }
+
+  private isVariantFor(request: Fields): boolean {
+    const { saved, terms } = this
+    // 0.1.0 took all values exactly.
+    const exact = saved.isStrict === undefined ? terms.vary : saved.rules.credentialHeaders
+    if (variantOf(terms.vary, request, exact) === saved.variant) return true
+    if (saved.languageVariant === undefined) return false
+    const [language, rival] = favouriteLanguages(request)
+    const narrowed = { ...request, 'accept-language': language }
+    return rival === undefined && variantOf(terms.vary, narrowed, exact) === saved.languageVariant
+  }
+
+  private holdsRange(request: Fields): boolean {
+    const { range, headers, responseTime } = this.saved
+    if (range === undefined) return true
+    if (request.range === undefined || !allowsRange(request, headers, responseTime)) return false
+    return request.range === range || rangeWithin(request.range, headers) !== undefined
   }
 }
 

@@ -4,11 +4,11 @@ import { type Fields, fieldOf, splitList } from '../headers/fields.js'
 import type { Rules } from './rules.js'
 import { parseVary } from './vary.js'
 
-/** Statuses that may be stored with no explicit lifetime (RFC 9110, 15.1). 206 is left out: no part is stored. */
+/** Statuses that may be stored with no explicit lifetime (RFC 9110, 15.1). 206 is left out: no option prolongs a part. */
 const CACHEABLE_BY_DEFAULT = [200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501]
 const UNDERSTOOD = [...CACHEABLE_BY_DEFAULT, 302, 303, 307, 400, 403, 500, 502, 503, 504]
-/** Answers to one request's range or conditions, which say nothing to the next request. */
-const NEVER_STORED = [206, 304, 412, 416]
+/** Answers to one request's conditions, which say nothing to the next request. */
+const NEVER_STORED = [304, 412, 416]
 
 /** A response's head, with the times between which it was asked for and received. */
 export interface Head {

@@ -1,3 +1,4 @@
+import type { OutgoingHttpHeaders } from 'node:http'
 import { checkBoolean, checkOptions, wrongType } from '../../common/errors.js'
 import { isRetrieval } from '../cache/answer.js'
 import { controlsOf } from '../cache/controls.js'
@@ -23,8 +24,20 @@ import {
 import { targetOfUrl, targetsOfChange, userTag, userTags } from './tags.js'
 import { Visit } from './visit.js'
 
-/** Gives the request's body and leaves it for the handler, or gives `undefined` if it cannot within `limit`. */
-export type BodyReader = (limit: number) => Promise<Uint8Array | undefined>
+/** What an adapter knows of a request, beside its view. */
+export interface Arrival {
+  /** The caches that it has passed. None may serve the entries of one further in, past the guards between. */
+  readonly depth: number
+  /** How the URL that the handler sees differs from the view's. */
+  readonly rewrite: string
+  /** Whether a body follows although no header says so, as HTTP/2 allows. */
+  readonly hasUnstatedBody: boolean
+  /** The response headers that earlier middleware has set, where there can be such. */
+  readonly earlier: OutgoingHttpHeaders | undefined
+  readonly compression: CompressionSettings | undefined
+  /** Gives the body and leaves it for the handler, or gives `undefined` if it cannot within `limit`. */
+  readBody(limit: number): Promise<Uint8Array | undefined>
+}
 
 const USUAL_ENCODINGS = ALL_ENCODINGS.filter(isAvailable)
 
@@ -99,25 +112,18 @@ export class Route {
     }
   }
 
-  /**
-   * Looks a request up, or gives `undefined` if it is to pass the cache by, as it does when a user's function fails.
-   * `depth` counts the caches that it has passed: none may serve the entries of one further in, past the guards between.
-   */
-  visit(
-    request: RequestView,
-    { depth, rewrite = '' }: { readonly depth: number; readonly rewrite?: string },
-    readBody: BodyReader,
-    compression: CompressionSettings | undefined,
-  ): Eventually<Visit | undefined> {
+  /** Looks a request up, or gives `undefined` if it is to pass the cache by, as it does when a user's function fails. */
+  visit(request: RequestView, arrival: Arrival): Eventually<Visit | undefined> {
+    const { depth, rewrite, compression } = arrival
     try {
-      const visit = andThen(this.keyOf(request, readBody), (key) => {
+      const visit = andThen(this.keyOf(request, arrival), (key) => {
         if (key === undefined) return this.bypass()
         const encoding = this.negotiate(
           request.headers['accept-encoding'],
           compression?.encodings ?? USUAL_ENCODINGS,
         )
         const place = depth === 0 && rewrite === '' ? '' : `at ${depth} ${framed(rewrite)}`
-        return new Visit(this, request, place + this.namespace + key, encoding).lookUp()
+        return new Visit(this, request, place + this.namespace + key, encoding, arrival.earlier).lookUp()
       })
       return visit instanceof Promise ? visit.catch((error) => this.fail(error)) : visit
     } catch (error) {
@@ -131,13 +137,14 @@ export class Route {
     for (const { tag, turn } of targetsOfChange(request, headers)) this.cache.invalidateChanged(tag, turn)
   }
 
-  private keyOf(request: RequestView, readBody: BodyReader): Eventually<string | undefined> {
+  private keyOf(request: RequestView, arrival: Arrival): Eventually<string | undefined> {
     const { method, headers } = request
     if (!this.methods.includes(method) || hasOriginConditions(headers) || headers.upgrade !== undefined)
       return undefined
     // A handler may read even the body of a GET.
     const hasBody =
       !isRetrieval(method) ||
+      arrival.hasUnstatedBody ||
       headers['transfer-encoding'] !== undefined ||
       Number(headers['content-length']) > 0
     const key = hasBody ? this.keyWithBody : this.key
@@ -149,7 +156,7 @@ export class Route {
       next: () => Eventually<T | undefined>,
     ): Eventually<T | undefined> => {
       if (!isNeeded || request.body !== undefined) return next()
-      return readBody(this.cache.limits.maxBodySize).then((body) => {
+      return arrival.readBody(this.cache.limits.maxBodySize).then((body) => {
         request.body = body
         return body && next()
       })

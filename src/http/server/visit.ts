@@ -1,6 +1,8 @@
+import type { OutgoingHttpHeaders } from 'node:http'
+import { setBackgroundTimeout } from '../../common/timers.js'
 import { type Answer, answerFrom, type CacheStatus, hasNoBody, isRetrieval } from '../cache/answer.js'
 import type { Fill } from '../cache/fill.js'
-import { outcomeOfUnstored, type Query } from '../cache/http-cache.js'
+import { outcomeOfUnstored, type Query, REFRESH_TIMEOUT } from '../cache/http-cache.js'
 import { acceptsEncoding } from '../headers/accept-encoding.js'
 import {
   type Directives,
@@ -8,17 +10,21 @@ import {
   NO_DIRECTIVES,
   parseCacheControl,
 } from '../headers/cache-control.js'
-import { isNotModified } from '../headers/conditions.js'
-import { copyOf, type Fields, splitList } from '../headers/fields.js'
-import type { RequestView } from '../matching/view.js'
+import { CLIENT_VALIDATORS, isConditional, isNotModified } from '../headers/conditions.js'
+import { agreesWith, appliesTo, editedLines } from '../headers/edits.js'
+import { copyOf, type Fields, mediaTypeOf, splitList } from '../headers/fields.js'
+import type { RequestView, ResponseView } from '../matching/view.js'
 import { ORIGIN_ERRORS, Reuse, type Verdict } from '../policy/reuse.js'
-import { hasAny } from '../policy/terms.js'
-import { andThen, type Eventually, type StoredResponse } from '../storage/shelf.js'
+import { type Head, hasAny } from '../policy/terms.js'
+import { andThen, type Eventually, type Replay, type StoredResponse } from '../storage/shelf.js'
 import type { Route } from './route.js'
 import { tagsOfRequest, userTags } from './tags.js'
 
-/** They would make the handler answer a background refresh with less than a whole response. */
-export const CLIENT_CONDITIONS = ['if-none-match', 'if-modified-since', 'range', 'if-range']
+/** What a Node response showed beside its status and headers. */
+export interface Written {
+  readonly replay: Replay
+  readonly payload?: Uint8Array | undefined
+}
 
 /** One request's way through the server's cache, whatever the framework. */
 export class Visit implements Query {
@@ -27,9 +33,12 @@ export class Visit implements Query {
   fill: Fill | undefined = undefined
   /** Present if the store answers the request. */
   answer: Answer | undefined = undefined
+  /** What the store has for the request, however old. */
+  stored: StoredResponse | undefined = undefined
   hasStoodDown = false
+  /** Whether the handler was kept from seeing the client's validators, so that the cache must judge them. */
+  private owesValidation = false
   private isCounted = false
-  private stored: StoredResponse | undefined = undefined
   private readonly asked: Directives
   private sentVary: readonly string[] = []
   private knownTags: readonly string[] | undefined = undefined
@@ -39,6 +48,7 @@ export class Visit implements Query {
     readonly request: RequestView,
     readonly key: string,
     private readonly encoding: string,
+    private readonly earlier: OutgoingHttpHeaders | undefined,
   ) {
     this.headers = this.headersNow()
     this.asked = route.obeysClients ? directivesOfRequest(request.headers) : NO_DIRECTIVES
@@ -57,7 +67,10 @@ export class Visit implements Query {
     return hasAny(this.headers, this.route.rules.credentialHeaders)
   }
 
-  accepts({ reuse }: StoredResponse): boolean {
+  accepts({ reuse, replay }: StoredResponse): boolean {
+    const { earlier } = this
+    if (earlier && !(replay ? appliesTo(replay.edits, earlier) : agreesWith(reuse.saved.headers, earlier)))
+      return false
     const encoding = reuse.saved.headers['content-encoding']
     if (encoding === undefined || encoding === this.encoding) return true
     return acceptsEncoding(this.request.headers['accept-encoding'], encoding)
@@ -83,6 +96,16 @@ export class Visit implements Query {
       }
       return this
     })
+  }
+
+  /**
+   * Names the request headers to keep from the handler, whose own 304 would leave nothing to store. Where the last
+   * response could not be stored either, the handler keeps them and its chance to save work.
+   */
+  withholdValidators(): readonly string[] {
+    const isWorthIt = this.fill !== undefined && this.request.method === 'GET' && isConditional(this.headers)
+    this.owesValidation = isWorthIt && (this.stored !== undefined || !this.route.cache.isUnshared(this))
+    return this.owesValidation ? CLIENT_VALIDATORS.filter((name) => this.headers[name] !== undefined) : []
   }
 
   /**
@@ -126,6 +149,16 @@ export class Visit implements Query {
     return sent['set-cookie'] === undefined && !directives.has('private') && !directives.has('no-store')
   }
 
+  /** Gives a background refresh its time, after which it fails and `stop` tells the handler. */
+  limitRefresh(stop: (error: Error) => void): void {
+    const timer = setBackgroundTimeout(() => {
+      const error = new Error('A background refresh timed out')
+      this.failRefresh(error)
+      stop(error)
+    }, REFRESH_TIMEOUT)
+    if (this.fill !== undefined) this.fill.onFinish = () => clearTimeout(timer)
+  }
+
   failRefresh(error: unknown): void {
     if (this.fill?.isFinished === false) this.route.cache.report(error, 'refresh')
     this.fill?.finish('failed')
@@ -134,20 +167,28 @@ export class Visit implements Query {
   /** Takes the handler's head. If the response cannot be stored, those who wait go on at once. */
   begin(status: number, headers: Fields): void {
     const { fill } = this
+    if (this.request.method === 'HEAD')
+      this.route.cache.compareHead(this, this.stored, this.headOf(status, headers))
     if (fill === undefined || fill.isFinished) return
     if (!fill.hasRoomFor(headers) || headers.trailer !== undefined || !this.reuseOf(status, headers)) {
       fill.finish(outcomeOfUnstored(status))
     }
   }
 
-  /** Whether the client has the response that is being recorded, and needs only a 304. */
+  /** Whether the client has the handler's response already, and needs only a 304. */
   isKnownToClient(status: number, headers: Fields): boolean {
-    if (this.answer !== undefined || this.fill?.isFinished !== false || status !== 200) return false
+    const isOurs = this.owesValidation || this.fill?.isFinished === false
+    if (this.answer !== undefined || !isOurs || status < 200 || status > 299) return false
     return isRetrieval(this.request.method) && isNotModified(this.headers, headers, this.route.cache.now())
   }
 
   /** Stores the recorded response, if all still allows it. */
-  complete(status: number, statusText: string, headers: Fields): void {
+  complete(
+    status: number,
+    statusText: string,
+    headers: Fields,
+    describe?: (body: Uint8Array) => Eventually<Written>,
+  ): void {
     const { fill, route, request } = this
     const body = fill?.wholeBody(hasNoBody(status) ? undefined : headers['content-length'])
     if (fill === undefined || body === undefined) return
@@ -159,12 +200,21 @@ export class Visit implements Query {
       const response = { status, headers, body }
       const finished = andThen(route.cacheResponse?.test(request, response) ?? true, (isWanted) => {
         const whole = status === 204 ? headers : { ...headers, 'content-length': String(body.length) }
-        const reuse = isWanted ? this.reuseOf(status, withVary(whole, this.sentVary)) : undefined
+        const reuse =
+          isWanted && !this.usesNonce(response)
+            ? this.reuseOf(status, withVary(whole, this.sentVary))
+            : undefined
         if (reuse === undefined) return fill.finish(outcomeOfUnstored(status))
         const { tags = [] } = route.options
         const own = typeof tags === 'function' ? tags(request, response) : tags
         const all = userTags(Array.isArray(own) ? [...own, ...splitList(headers['cache-tag'])] : own)
-        fill.finish({ reuse, statusText, body, tags: [...this.tags, ...all] })
+        const stored = { reuse, statusText, body, tags: [...this.tags, ...all] }
+        if (describe === undefined) return fill.finish(stored)
+        return andThen(describe(body), (written) => {
+          const { date, 'content-length': length } = reuse.saved.headers
+          Object.assign(written.replay.edits.set, { date }, length && { 'content-length': length })
+          fill.finish({ ...stored, ...written })
+        })
       })
       if (finished instanceof Promise) finished.catch(fail)
     } catch (error) {
@@ -172,15 +222,25 @@ export class Visit implements Query {
     }
   }
 
-  private reuseOf(status: number, headers: Fields): Reuse | undefined {
+  /** Whether the body may hold the nonce of earlier middleware's security policy, which the next request will not have. */
+  private usesNonce({ headers, body }: ResponseView): boolean {
+    const policy =
+      this.earlier?.['content-security-policy'] ?? this.earlier?.['content-security-policy-report-only']
+    const nonce = /'nonce-([^']+)'/.exec(String(policy))?.[1]
+    if (nonce === undefined || !mediaTypeOf(headers).includes('html')) return false
+    return headers['content-encoding'] !== undefined || Buffer.from(body).includes(nonce)
+  }
+
+  private headOf(status: number, headers: Fields): Head {
     const now = this.route.cache.now()
-    const reuse = Reuse.of(
-      this.headers,
-      { status, headers, requestTime: now, responseTime: now },
-      this.route.rules,
-    )
+    return { status, headers, requestTime: now, responseTime: now }
+  }
+
+  private reuseOf(status: number, headers: Fields): Reuse | undefined {
+    const head = this.headOf(status, headers)
+    const reuse = Reuse.of(this.headers, head, this.route.rules)
     // If later middleware changed a header that the response varies by, the next request cannot be matched to it.
-    return reuse.matches(this.headersNow()) && reuse.usableFor(now) > 0 ? reuse : undefined
+    return reuse.matches(this.headersNow()) && reuse.usableFor(head.responseTime) > 0 ? reuse : undefined
   }
 
   /** A copy, in which clients that get the same encoding look alike, without the headers that the key tells apart. */
@@ -199,7 +259,9 @@ export class Visit implements Query {
   private serve(stored: StoredResponse, status: CacheStatus): Answer {
     const { cache } = this.route
     this.count(status === 'HIT' ? 'freshHits' : 'staleHits')
-    const answer = answerFrom(stored, this.request.method, this.headers, cache.now())
+    const { earlier } = this
+    const sent = earlier && stored.replay && (editedLines(stored.replay.edits, earlier) as Fields)
+    const answer = answerFrom(stored, this.request.method, this.headers, cache.now(), sent)
     if (cache.statusHeader !== undefined) answer.headers[cache.statusHeader] = status
     return answer
   }

@@ -23,7 +23,8 @@ export function memoryShelf(maxMemory: number, clock: (() => number) | undefined
   }
 }
 
-function bytesOf({ body, reuse, tags }: StoredResponse): number {
-  const texts = [...Object.entries(reuse.saved.headers).flat(), ...tags]
-  return texts.reduce((sum, text = '') => sum + STRING_BYTES + text.length, RESPONSE_BYTES + body.byteLength)
+function bytesOf({ body, payload, reuse, tags, replay }: StoredResponse): number {
+  const texts = [...Object.entries(reuse.saved.headers).flat(), ...tags, replay && JSON.stringify(replay)]
+  const bodies = body.byteLength + (payload?.byteLength ?? 0)
+  return texts.reduce((sum, text = '') => sum + STRING_BYTES + text.length, RESPONSE_BYTES + bodies)
 }

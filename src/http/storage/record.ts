@@ -1,48 +1,63 @@
+import { isUint8Array } from 'node:util/types'
+import { ALREADY_SENT } from '../headers/fields.js'
 import { restoreReuse } from '../policy/restore.js'
 import type { SavedReuse } from '../policy/reuse.js'
-import type { Variants } from './shelf.js'
+import type { Replay, Variants } from './shelf.js'
 
 // A record: "CZH", a version byte, the index's length (32 bits, big-endian), the index as JSON, then the bodies.
-const MAGIC = Buffer.from('CZH\x01', 'latin1')
-const INDEX_START = MAGIC.length + 4
+// Version 2 adds optional members. A reader of version 1 would ignore them, and serve what it must not.
+const MAGIC = Buffer.from('CZH')
+const VERSION = 2
+const LENGTH_START = MAGIC.length + 1
+const INDEX_START = LENGTH_START + 4
 
 interface IndexItem {
   readonly policy: SavedReuse
   readonly statusText: string
   readonly tags: readonly string[]
   readonly size: number
+  readonly askedAt?: number | undefined
+  readonly replay?: Replay | undefined
+  /** The payload follows its variant's body. */
+  readonly payloadSize?: number | undefined
 }
 
 export function encodeRecord(variants: Variants): Uint8Array {
   const items = variants.map(
-    ({ reuse, statusText, tags, body }): IndexItem => ({
+    ({ reuse, body, payload, ...rest }): IndexItem => ({
+      ...rest,
       policy: reuse.saved,
-      statusText,
-      tags,
       size: body.length,
+      payloadSize: payload?.length,
     }),
   )
   const index = Buffer.from(JSON.stringify(items))
   const length = Buffer.alloc(4)
   length.writeUInt32BE(index.length)
-  return joinChunks([MAGIC, length, index, ...variants.map(({ body }) => body)])
+  const bodies = variants.flatMap(({ body, payload }) => (payload === undefined ? [body] : [body, payload]))
+  return joinChunks([MAGIC, Buffer.of(VERSION), length, index, ...bodies])
 }
 
 export function decodeRecord(record: unknown): Variants {
-  if (!(record instanceof Uint8Array))
-    throw unreadable('it is not bytes; use the default codec or bytesCodec()')
+  if (!isUint8Array(record)) throw unreadable('it is not bytes; use the default codec or bytesCodec()')
   const bytes = Buffer.from(record.buffer, record.byteOffset, record.length)
-  if (bytes.length < INDEX_START || !MAGIC.equals(bytes.subarray(0, MAGIC.length))) {
-    throw unreadable('it is not in version 1 of the format')
-  }
-  let at = INDEX_START + bytes.readUInt32BE(MAGIC.length)
+  const isKnown = MAGIC.equals(bytes.subarray(0, MAGIC.length)) && [1, VERSION].includes(bytes[MAGIC.length])
+  if (bytes.length < INDEX_START || !isKnown) throw unreadable('it is not in version 1 or 2 of the format')
+  let at = INDEX_START + bytes.readUInt32BE(LENGTH_START)
   const items: IndexItem[] = JSON.parse(bytes.toString('utf8', INDEX_START, at))
-  const variants = items.map(({ policy, statusText, tags, size }) => {
+  const take = (size: number): Uint8Array => {
     at += size
-    return { reuse: restoreReuse(policy), statusText, tags, body: bytes.subarray(at - size, at) }
-  })
+    return bytes.subarray(at - size, at)
+  }
+  const variants = items.map(({ policy, size, payloadSize, ...rest }) => ({
+    ...rest,
+    reuse: restoreReuse(policy),
+    body: take(size),
+    payload: payloadSize === undefined ? undefined : take(payloadSize),
+  }))
   if (at !== bytes.length) throw unreadable('its length is wrong')
-  return variants
+  // Version 1 can hold these.
+  return variants.filter(({ reuse }) => reuse.saved.headers[ALREADY_SENT] === undefined)
 }
 
 /** Joins into memory of its own: a small `Buffer.concat` would pin a whole block of Node's pool. */

@@ -1,46 +1,73 @@
-import { type OutgoingHttpHeaders, type ServerResponse, STATUS_CODES } from 'node:http'
-import { type Answer, BODY_HEADERS } from '../../cache/answer.js'
-import { type Fields, toFields } from '../../headers/fields.js'
-import type { Visit } from '../visit.js'
-import { applyHead, bytesOf, callbackAmong, intercept, type Outlet, stateLength } from './response.js'
+import { type ServerResponse, STATUS_CODES } from 'node:http'
+import { BODY_HEADERS } from '../../cache/answer.js'
+import { type Edits, editsBetween, type Lines, linesOf } from '../../headers/edits.js'
+import { type Fields, isAscii, toFields } from '../../headers/fields.js'
+import { andThen, type Eventually } from '../../storage/shelf.js'
+import type { Visit, Written } from '../visit.js'
+import type { NodeExchange } from './exchange.js'
+import {
+  applyHead,
+  bytesOf,
+  callbackAmong,
+  intercept,
+  type Outlet,
+  override,
+  stateLength,
+} from './response.js'
+import { send } from './send.js'
 
-/** These belong to the response, whoever set them. Any other header that was there before the cache is this request's. */
+/** The rules and the predicates read these, whoever set them. */
 const DESCRIBING =
   /^(?:content-|etag$|last-modified$|expires$|vary$|set-cookie$|location$|cache-tag$|pragma$)|cache-control$/
 /** Middleware mounted before the cache, such as a session's, may add these as the head leaves. */
 const DECISIVE = ['set-cookie', 'cache-control', 'vary']
 
-/** `before` holds headers that a framework has set for this request and keeps apart from the response. */
-export function send(
-  outlet: Outlet,
-  { status, statusText, headers, body }: Answer,
-  before?: OutgoingHttpHeaders,
-): void {
-  const all = before === undefined ? headers : { ...before, ...headers }
-  if (statusText === '') outlet.writeHead(status, all)
-  else outlet.writeHead(status, statusText, all)
-  outlet.end(body)
+interface WrittenHead {
+  readonly status: number
+  readonly statusText: string
+  readonly hasNoReason: boolean
+  readonly headers: Fields
+  /** Absent if the response is not being recorded. */
+  readonly edits: Edits | undefined
 }
 
 /** Records what a handler writes, as it goes to the client. */
 export class Capture implements Outlet {
   private inner!: Outlet
-  private head: { status: number; statusText: string; headers: Fields } | undefined = undefined
+  private head: WrittenHead | undefined = undefined
+  /** Whether the first chunk was text. Node writes the head in the same encoding. */
+  private beganWithText: boolean | undefined = undefined
+  private readonly response: ServerResponse
   /** Whether a stale response has gone out in place of the handler's. */
   private isReplaced = false
   private isEnded = false
+  private withheld: Fields = {}
 
   constructor(
-    private readonly response: ServerResponse,
+    private readonly exchange: NodeExchange,
     private readonly visit: Visit,
-    private readonly before: OutgoingHttpHeaders,
-  ) {}
+    private readonly before: Lines,
+  ) {
+    this.response = exchange.response
+  }
 
   attach(): void {
-    const { response } = this
+    const { exchange, response, visit } = this
     this.inner = intercept(response, this)
+    exchange.framework?.watch(visit, this.before)
+    if (visit.answer === undefined) for (const name of visit.withholdValidators()) this.withhold(name)
+    const { addTrailers } = response
+    override(response, {
+      addTrailers(...values: Parameters<typeof addTrailers>) {
+        visit.fill?.finish('obsolete')
+        addTrailers.apply(response, values)
+      },
+    })
     const onClose = (): void => {
-      if (!this.isEnded) this.visit.abandon()
+      this.giveBack()
+      if (this.isEnded) return
+      if (visit.answer !== undefined) visit.failRefresh(new Error('A background refresh broke off'))
+      visit.abandon()
     }
     if (response.destroyed) onClose()
     else response.once('close', onClose)
@@ -58,19 +85,26 @@ export class Capture implements Outlet {
     if (this.isReplaced) return response
     if (this.head !== undefined) return this.inner.writeHead(status, reason, given)
     applyHead(response, status, reason, given)
+    this.giveBack()
     if (this.replace(status)) return response
     // HTTP/2 has no status message, and warns when it is read.
     const message = response.req?.httpVersionMajor === 2 ? '' : response.statusMessage
     const statusText = !message || message === STATUS_CODES[status] ? '' : message
     const headers = this.ownHeaders()
-    this.head = { status, statusText, headers }
     visit.begin(status, headers)
+    const isRecorded = visit.fill?.isFinished === false
+    const edits = isRecorded ? editsBetween(this.before, linesOf(response.getHeaders())) : undefined
+    this.head = { status, statusText, hasNoReason: reason === '', headers, edits }
     const { statusHeader } = visit.route.cache
     if (statusHeader !== undefined && !visit.hasStoodDown) response.setHeader(statusHeader, 'MISS')
-    if (!visit.isKnownToClient(status, headers)) return this.inner.writeHead(status)
+    if (!visit.isKnownToClient(status, headers)) {
+      return reason === '' ? this.inner.writeHead(status, '') : this.inner.writeHead(status)
+    }
     // Node drops the body of a 304, while the recording goes on.
     for (const name of BODY_HEADERS) response.removeHeader(name)
-    return this.inner.writeHead(304, STATUS_CODES[304])
+    return response.req?.httpVersionMajor === 2
+      ? this.inner.writeHead(304)
+      : this.inner.writeHead(304, STATUS_CODES[304])
   }
 
   write(chunk: unknown, encoding: unknown, callback: unknown): boolean {
@@ -98,18 +132,51 @@ export class Capture implements Outlet {
     if (this.isEnded || this.head === undefined) return result
     this.isEnded = true
     if (wasCutOff) this.visit.fill?.finish('failed')
-    const { status, statusText, headers } = this.head
+    const { head } = this
     const late = toFields(
       DECISIVE.flatMap((name) =>
         response.hasHeader(name) ? [[name, String(response.getHeader(name))]] : [],
       ),
     )
-    this.visit.complete(status, statusText, { ...headers, ...late })
+    this.visit.complete(head.status, head.statusText, { ...head.headers, ...late }, (body) =>
+      this.describe(head, body),
+    )
     return result
+  }
+
+  private describe(
+    { status, statusText, hasNoReason, headers, edits }: WrittenHead,
+    body: Uint8Array,
+  ): Eventually<Written> {
+    const isUnchunked = headers['content-length'] !== undefined
+    const isHeadUtf8 = this.beganWithText && isUnchunked && !isAscii(statusText, ...Object.values(headers))
+    return andThen(
+      this.exchange.framework?.sourceOf(status, body, headers['content-encoding']),
+      (watched) => ({
+        replay: {
+          edits: edits as Edits,
+          hasNoReason: hasNoReason || undefined,
+          isHeadUtf8: isHeadUtf8 || undefined,
+          source: watched?.source,
+        },
+        payload: watched?.payload,
+      }),
+    )
+  }
+
+  private withhold(name: string): void {
+    this.withheld[name] = this.visit.headers[name]
+    delete this.exchange.request.headers[name]
+  }
+
+  /** Loggers and earlier middleware see the request as it came. */
+  private giveBack(): void {
+    Object.assign(this.exchange.request.headers, this.withheld)
   }
 
   private record(chunk: unknown, encoding: unknown): void {
     const { fill } = this.visit
+    this.beganWithText ??= typeof chunk === 'string' && (typeof encoding !== 'string' || encoding === 'utf8')
     const bytes = fill?.isFinished === false && !this.isEnded ? bytesOf(chunk, encoding) : undefined
     if (bytes !== undefined) fill?.record(bytes)
   }
@@ -124,13 +191,14 @@ export class Capture implements Outlet {
     const answer = this.visit.fallbackFor(status)
     if (answer === undefined) return false
     const { response } = this
+    // A framework's hooks have run by now, and their cookies are this request's.
+    const cookies = this.exchange.framework && response.getHeader('set-cookie')
     for (const name of response.getHeaderNames()) response.removeHeader(name)
     this.isReplaced = true
-    send(
-      this.inner,
-      { ...answer, statusText: answer.statusText || (STATUS_CODES[answer.status] ?? '') },
-      this.before,
-    )
+    const earlier =
+      cookies === undefined ? this.before : { ...this.before, 'set-cookie': cookies as string[] }
+    if (response.req?.httpVersionMajor !== 2) response.statusMessage = ''
+    send(response, this.inner, answer, this.visit.stored?.replay, earlier)
     return true
   }
 

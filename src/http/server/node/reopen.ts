@@ -1,4 +1,5 @@
-import { type OutgoingHttpHeaders, OutgoingMessage, type ServerResponse } from 'node:http'
+import { OutgoingMessage, type ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
 import { applyHead, callbackAmong, override } from './response.js'
 
 const HEADER_METHODS = ['setHeader', 'setHeaders', 'appendHeader', 'removeHeader'] as const
@@ -8,7 +9,7 @@ const HEADER_READERS = ['getHeader', 'getHeaders', 'getHeaderNames', 'hasHeader'
  * Makes a response that has been sent take a second one, which goes nowhere. `next()` has no way to give the
  * handler another object, and a made-up request would lack what the framework put on the real one.
  */
-export function reopen(response: ServerResponse, headers: OutgoingHttpHeaders): void {
+export function reopen(response: ServerResponse, socket: Socket): void {
   const spare = new OutgoingMessage()
   const methods = spare as unknown as Record<string, (...values: unknown[]) => unknown>
   for (const name of [...HEADER_METHODS, ...HEADER_READERS]) {
@@ -35,6 +36,9 @@ export function reopen(response: ServerResponse, headers: OutgoingHttpHeaders): 
     ...{ finished: false, writableEnded: false, writableFinished: false, writableNeedDrain: false },
     ...{ destroyed: false, closed: false, _closed: false, writable: true },
     ...{ setTimeout: ignore, cork: ignore, uncork: ignore, addTrailers: ignore, writeEarlyHints: ignore },
+    ...{ writeContinue: ignore, writeProcessing: ignore, socket, connection: socket },
+    ...('stream' in response && { stream: socket }),
+    ...('flush' in response && { flush: ignore }),
     flushHeaders: ensureHead,
     writeHead(status: number, reason: unknown, given: unknown) {
       applyHead(response, status, reason, given)
@@ -59,9 +63,10 @@ export function reopen(response: ServerResponse, headers: OutgoingHttpHeaders): 
     destroy() {
       if (response.destroyed) return response
       override(response, { destroyed: true, closed: true, _closed: true })
+      socket.destroy()
       process.nextTick(() => response.emit('close'))
       return response
     },
   })
-  for (const [name, value] of Object.entries(headers)) if (value !== undefined) spare.setHeader(name, value)
+  socket.once('close', () => response.destroy())
 }

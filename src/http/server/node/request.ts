@@ -1,7 +1,8 @@
 import type { IncomingMessage } from 'node:http'
+import type { Http2ServerRequest } from 'node:http2'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { TLSSocket } from 'node:tls'
-import { type Fields, mediaTypeOf } from '../../headers/fields.js'
+import { type Fields, framed, mediaTypeOf } from '../../headers/fields.js'
 import type { RequestView } from '../../matching/view.js'
 
 /** What a parser makes of these holds all of the body. A multipart parser, for one, puts the files elsewhere. */
@@ -25,8 +26,22 @@ export function viewOf(request: IncomingMessage & { originalUrl?: string }, orig
   }
 }
 
+/** Whether an HTTP/2 request's head left room for a body, and stated no length. */
+export function hasUnstatedBody(request: IncomingMessage | undefined): boolean {
+  if (request?.httpVersionMajor !== 2 || request.headers['content-length'] !== undefined) return false
+  return (request as unknown as Http2ServerRequest).stream?.endAfterHeaders === false
+}
+
+/** What the handler may see of the URL that the view does not show. */
+export function rewriteOf(request: IncomingMessage, sent: RequestView): string {
+  const { host, ':authority': authority } = sent.headers
+  // HTTP/2 can name two hosts, and frameworks disagree on which one counts.
+  const hasTwoHosts = authority !== undefined && host !== undefined && host !== authority
+  return hasTwoHosts ? framed(host) + newTargetOf(request, sent) : newTargetOf(request, sent)
+}
+
 /** What earlier middleware has made of the path and the query, but for taking off a mount point. */
-export function rewriteOf(request: IncomingMessage & { originalUrl?: string }, sent: RequestView): string {
+function newTargetOf(request: IncomingMessage & { originalUrl?: string }, sent: RequestView): string {
   const { url = '/', originalUrl = url } = request
   if (url === originalUrl) return ''
   const [path] = url.split('?', 1)

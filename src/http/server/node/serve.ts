@@ -1,32 +1,22 @@
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
-import { setBackgroundTimeout } from '../../../common/timers.js'
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { isThenable } from '../../../common/values.js'
+import { captureContext } from '../../../common/waiting/async-context.js'
 import { type Answer, isUnsafe } from '../../cache/answer.js'
-import { REFRESH_TIMEOUT } from '../../cache/http-cache.js'
+import type { Fill } from '../../cache/fill.js'
 import { compressionOf, compressResponse } from '../../compression/middleware.js'
 import type { CompressionSettings } from '../../compression/plan.js'
+import { type Lines, linesOf } from '../../headers/edits.js'
 import { toFields } from '../../headers/fields.js'
 import type { RequestView } from '../../matching/view.js'
 import type { Route } from '../route.js'
-import { CLIENT_CONDITIONS, type Visit } from '../visit.js'
-import { Capture, send } from './capture.js'
+import type { Visit } from '../visit.js'
+import { Capture } from './capture.js'
+import { headersOf, type NodeExchange } from './exchange.js'
 import { reopen } from './reopen.js'
-import { readBody, rewriteOf, viewOf } from './request.js'
+import { hasUnstatedBody, readBody, rewriteOf, viewOf } from './request.js'
 import { applyHead, type Outlet } from './response.js'
-
-/** One request on Node's own objects, with what a framework keeps beside them. */
-export interface NodeExchange {
-  readonly request: IncomingMessage
-  readonly response: ServerResponse
-  /** The framework's request. */
-  readonly original: { readonly body?: unknown }
-  /** Runs the handler. */
-  readonly next: () => unknown
-  /** All the headers set so far, where the framework does not put them on the response. */
-  readonly headers?: OutgoingHttpHeaders
-  /** Tells the framework that the handler will not run. */
-  readonly takeOver?: () => void
-}
+import { send } from './send.js'
+import { reopenRequest, standInSocket } from './stand-in.js'
 
 const visits = new WeakMap<ServerResponse, Visit>()
 const depths = new WeakMap<ServerResponse, number>()
@@ -37,14 +27,25 @@ export function serve(route: Route, exchange: NodeExchange): void {
   const view = viewOf(request, original)
   const compression = route.compression ?? compressionOf.get(response)
   const depth = depths.get(response) ?? 0
-  const place = { depth, rewrite: rewriteOf(request, view) }
-  const visit = route.visit(view, place, (limit) => readBody(request, original.body, limit), compression)
+  const earlier = headersOf(exchange)
+  const visit = route.visit(view, {
+    depth,
+    rewrite: rewriteOf(request, view),
+    hasUnstatedBody: hasUnstatedBody(request),
+    earlier,
+    compression,
+    readBody: (limit) => readBody(request, original.body, limit),
+  })
   const proceed = (found: Visit | undefined): void => {
     if (found?.answer === undefined || found.fill !== undefined) depths.set(response, depth + 1)
     if (found === undefined) passBy(route, view, exchange)
     else if (response.headersSent) found.abandon()
-    else if (found.answer === undefined) runHandler(found, exchange, headersOf(exchange), compression)
-    else answer(found, found.answer, exchange, compression)
+    else if (found.answer === undefined) runHandler(found, exchange, linesOf(earlier), compression)
+    else {
+      if (response.destroyed) found.fill?.finish('failed')
+      else if (found.fill !== undefined) refreshOnceSent(found, found.fill, exchange, compression)
+      answer(found, found.answer, exchange, earlier)
+    }
   }
   if (visit instanceof Promise) {
     visit.then(proceed).catch((error) => {
@@ -52,10 +53,6 @@ export function serve(route: Route, exchange: NodeExchange): void {
       response.destroy()
     })
   } else proceed(visit)
-}
-
-function headersOf({ headers, response }: NodeExchange): OutgoingHttpHeaders {
-  return headers ?? response.getHeaders()
 }
 
 function passBy(route: Route, view: RequestView, { request, response, next }: NodeExchange): void {
@@ -76,11 +73,12 @@ function passBy(route: Route, view: RequestView, { request, response, next }: No
 
 function runHandler(
   visit: Visit,
-  { request, response, next }: NodeExchange,
-  before: OutgoingHttpHeaders,
+  exchange: NodeExchange,
+  before: Lines,
   compression: CompressionSettings | undefined,
 ): void {
-  const capture = new Capture(response, visit, before)
+  const { request, response, next } = exchange
+  const capture = new Capture(exchange, visit, before)
   visits.set(response, visit)
   capture.attach()
   if (compression !== undefined) compressResponse(request, response, compression)
@@ -97,39 +95,50 @@ function runHandler(
   }
 }
 
-function answer(
+/** Never throws. A response that Node refuses, as HTTP/2 does some that HTTP/1 took, is left to the handler. */
+function answer(visit: Visit, stored: Answer, exchange: NodeExchange, earlier: OutgoingHttpHeaders): void {
+  const { response, framework } = exchange
+  try {
+    if (framework !== undefined) framework.send(visit, stored)
+    else send(response, response as unknown as Outlet, stored, visit.stored?.replay)
+  } catch (error) {
+    visit.fill?.finish('failed')
+    visit.route.cache.report(error, 'store')
+    if (response.headersSent) {
+      response.destroy()
+      return
+    }
+    for (const name of response.getHeaderNames()) response.removeHeader(name)
+    applyHead(response, 200, response.req?.httpVersionMajor === 2 ? undefined : '', earlier)
+    exchange.next()
+  }
+}
+
+function refreshOnceSent(
   visit: Visit,
-  stored: Answer,
+  fill: Fill,
   exchange: NodeExchange,
   compression: CompressionSettings | undefined,
 ): void {
-  const { request, response } = exchange
-  const { fill } = visit
-  if (fill === undefined) {
-    exchange.takeOver?.()
-    send(response as unknown as Outlet, stored, exchange.headers)
-    return
-  }
-  const before = headersOf(exchange)
-  const timer = setBackgroundTimeout(
-    () => visit.failRefresh(new Error('A background refresh timed out')),
-    REFRESH_TIMEOUT,
-  )
-  fill.onFinish = () => clearTimeout(timer)
+  const { request, response, framework } = exchange
+  const before = linesOf(headersOf(exchange))
+  const onResponse = linesOf(response.getHeaders())
+  const socket = standInSocket(request.socket)
+  // The response's events come in the context of its connection, or of another request on it.
+  const context = captureContext()
+  visit.limitRefresh(() => socket.destroy())
   const refresh = (): void => {
-    if (!visit.mayRefreshAfter(toFields(response.getHeaders()))) {
-      fill.finish('failed')
-      return
-    }
-    for (const name of CLIENT_CONDITIONS) delete request.headers[name]
-    reopen(response, exchange.headers === undefined ? before : {})
+    if (!visit.mayRefreshAfter(toFields(headersOf(exchange)))) fill.finish('failed')
+    if (fill.isFinished) return
+    reopenRequest(request, socket)
+    reopen(response, socket)
+    framework?.restore(before)
+    applyHead(response, 200, undefined, onResponse)
     runHandler(visit, exchange, before, compression)
   }
   const onSent = (): void => {
     response.off('finish', onSent).off('close', onSent)
-    setImmediate(refresh)
+    context.runInAsyncScope(() => setImmediate(refresh))
   }
-  if (response.destroyed) fill.finish('failed')
-  else response.on('finish', onSent).on('close', onSent)
-  send(response as unknown as Outlet, stored, exchange.headers)
+  response.on('finish', onSent).on('close', onSent)
 }

@@ -1,8 +1,8 @@
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
-import { when } from '../matching/when.js'
-import { serve } from './node/serve.js'
-import type { RouteOptions, ServerCacheOptions } from './options.js'
-import { Route } from './route.js'
+import { when } from '../../matching/when.js'
+import { serve } from '../node/serve.js'
+import type { RouteOptions, ServerCacheOptions } from '../options.js'
+import { Route } from '../route.js'
+import { Passage, type RawRequest, type Reply } from './passage.js'
 
 // The little of Fastify that is used, so that the declarations need no Fastify.
 
@@ -11,16 +11,9 @@ interface Config {
   readonly [HOOKED]?: true
 }
 
-interface Request {
-  readonly raw: IncomingMessage
+interface Request extends RawRequest {
   readonly body?: unknown
   readonly routeOptions: { readonly url?: string; readonly config?: Config }
-}
-
-interface Reply {
-  readonly raw: ServerResponse
-  getHeaders(): OutgoingHttpHeaders
-  hijack(): unknown
 }
 
 type Hook = (request: Request, reply: Reply, done: () => void) => void
@@ -96,7 +89,6 @@ function run(route: Route, request: Request, reply: Reply, done: () => void): vo
     response: reply.raw,
     original: request,
     next: done,
-    headers: reply.getHeaders(),
-    takeOver: () => reply.hijack(),
+    framework: new Passage(request, reply),
   })
 }

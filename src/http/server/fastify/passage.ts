@@ -1,0 +1,201 @@
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import type { Answer } from '../../cache/answer.js'
+import { decodeBody } from '../../compression/encoders.js'
+import { compressResponse } from '../../compression/middleware.js'
+import { editedLines, editsBetween, type Lines, linesOf } from '../../headers/edits.js'
+import { type Fields, splitList } from '../../headers/fields.js'
+import { joinChunks } from '../../storage/record.js'
+import type { Eventually, Source, StoredResponse } from '../../storage/shelf.js'
+import type { Framework, Watched } from '../node/exchange.js'
+import type { Outlet } from '../node/response.js'
+import { send } from '../node/send.js'
+import type { Visit } from '../visit.js'
+import { payloadOf, tap } from './payloads.js'
+
+// onSend hooks work for one request: they write its cookies, its id, its `private`. So a miss notes what the route
+// gave them, and a hit gives them the same. If they leave the payload alone, the stored body goes out under their
+// headers, already compressed. Otherwise their result does.
+
+export interface RawRequest {
+  readonly raw: IncomingMessage
+}
+
+export interface Reply {
+  readonly raw: ServerResponse
+  statusCode: number
+  getHeaders(): OutgoingHttpHeaders
+  header(name: string, value: unknown): unknown
+  removeHeader(name: string): unknown
+  hijack(): unknown
+  send(): unknown
+}
+
+type Done = (error: null, payload: unknown) => void
+type SendHook = (request: unknown, reply: Reply, payload: unknown, done: Done) => void
+
+/** They describe the stored bytes, or the part of them that is sent. */
+const OF_STORED_BODY = ['content-length', 'content-encoding', 'content-range', 'etag', 'date']
+
+const passages = new WeakMap<Reply, Passage>()
+let contextKey: symbol | undefined
+
+/** One reply's way through Fastify. */
+export class Passage implements Framework {
+  beforeHooks: ((payload: unknown) => unknown) | undefined = undefined
+  /** Tells whether it has sent the response itself. */
+  afterHooks: ((payload: unknown) => boolean) | undefined = undefined
+  private watched: { source: Omit<Source, 'isRewritten'>; chunks: Uint8Array[] } | undefined = undefined
+
+  constructor(
+    private readonly request: RawRequest,
+    private readonly reply: Reply,
+  ) {}
+
+  headers(): OutgoingHttpHeaders {
+    return this.reply.getHeaders()
+  }
+
+  restore(before: Lines): void {
+    for (const name in this.headers()) this.reply.removeHeader(name)
+    this.setHeaders(before)
+  }
+
+  watch(visit: Visit, before: Lines): void {
+    const { reply } = this
+    const { fill } = visit
+    if (fill === undefined || !this.enterHooks()) return
+    this.afterHooks = undefined
+    this.beforeHooks = (given) => {
+      const chunks: Uint8Array[] = []
+      let room = visit.route.cache.limits.maxBodySize
+      const { payload, ...shape } = tap(given, (bytes) => {
+        room -= bytes.length
+        if (room < 0) fill.finish('passed')
+        if (!fill.isFinished) chunks.push(Buffer.from(bytes))
+      })
+      const edits = editsBetween(before, linesOf(this.headers()))
+      this.watched = { source: { ...shape, status: reply.statusCode, edits }, chunks }
+      return payload
+    }
+  }
+
+  sourceOf(status: number, body: Uint8Array, encoding: string | undefined): Eventually<Watched | undefined> {
+    if (this.watched === undefined) return undefined
+    const { source, chunks } = this.watched
+    const payload = joinChunks(chunks)
+    const isSame = (bytes: Uint8Array): boolean => Buffer.compare(bytes, payload) === 0
+    // Fastify applies a Response's head after the hooks.
+    const isKept = status === source.status && source.kind !== 'response'
+    const result = (isEqual: boolean): Watched => ({
+      source: { ...source, isRewritten: !(isKept && isEqual) },
+      payload: isSame(body) ? undefined : payload,
+    })
+    if (encoding === undefined || isSame(body)) return result(isSame(body))
+    return decodeBody(body, encoding)
+      .then(isSame, () => false)
+      .then(result)
+  }
+
+  send(visit: Visit, answer: Answer): void {
+    const { reply } = this
+    const stored = visit.stored as StoredResponse
+    const source = stored.replay?.source
+    if (source !== undefined && this.enterHooks()) {
+      this.sendThroughHooks(visit, answer, stored, source)
+      return
+    }
+    send(reply.raw, reply.raw as unknown as Outlet, answer, stored.replay, this.headers())
+    if (visit.fill === undefined) reply.hijack()
+  }
+
+  private sendThroughHooks(visit: Visit, answer: Answer, stored: StoredResponse, source: Source): void {
+    const { reply } = this
+    const { raw } = this.request
+    const { cache, compression } = visit.route
+    const lines = editedLines(source.edits, this.headers())
+    for (const name of source.edits.removed ?? []) reply.removeHeader(name)
+    this.setHeaders(lines)
+    for (const name of ['age', cache.statusHeader])
+      if (name && answer.headers[name]) reply.header(name, answer.headers[name])
+    reply.statusCode = source.status
+
+    const payload = payloadOf(source, stored.payload ?? stored.body)
+    const accepted = raw.headers['accept-encoding']
+    // No hook need compress what is stored compressed.
+    const isCompressed = !source.isRewritten && stored.payload !== undefined && accepted !== undefined
+    if (isCompressed) raw.headers['accept-encoding'] = 'identity'
+    this.beforeHooks = () => {
+      // If a hook fails, the error's payload comes this way too.
+      this.beforeHooks = undefined
+      return payload
+    }
+    this.afterHooks = (result) => {
+      this.afterHooks = undefined
+      if (isCompressed) raw.headers['accept-encoding'] = accepted
+      const isUntouched = !source.isRewritten && result === payload
+      if (reply.statusCode === source.status && (isUntouched || answer.status === 304)) {
+        return this.sendStored(visit, answer, stored)
+      }
+      if (stored.statusText !== '' && raw.httpVersionMajor !== 2) reply.raw.statusMessage = stored.statusText
+      if (compression !== undefined) compressResponse(raw, reply.raw, compression)
+      return false
+    }
+    // With no payload, Fastify serializes nothing.
+    reply.send()
+  }
+
+  /** Sends the stored body under the headers that the hooks have left. */
+  private sendStored(visit: Visit, answer: Answer, { replay, payload }: StoredResponse): true {
+    const { raw } = this.reply
+    const current = this.headers()
+    const headers: Fields = {}
+    for (const name of OF_STORED_BODY)
+      if (answer.headers[name] !== undefined) headers[name] = answer.headers[name]
+    if (answer.headers.vary !== undefined) {
+      const names = [current.vary, answer.headers.vary].flatMap((value) => splitList(value?.toString()))
+      headers.vary = [...new Set(names)].join(', ')
+    }
+    // Compression drops some, such as Accept-Ranges.
+    const dropped =
+      payload && Object.keys(replay?.source?.edits.set ?? {}).filter((name) => !(name in answer.headers))
+    const sent = replay && { ...replay, edits: { ...replay.edits, removed: dropped } }
+    try {
+      send(raw, raw as unknown as Outlet, { ...answer, headers }, sent, current)
+    } catch (error) {
+      visit.route.cache.report(error, 'store')
+      raw.destroy()
+    }
+    return true
+  }
+
+  private setHeaders(lines: Readonly<Lines>): void {
+    // Hooks append to an array in place.
+    for (const [name, value] of Object.entries(lines))
+      this.reply.header(name, Array.isArray(value) ? [...value] : value)
+  }
+
+  /**
+   * Puts a hook before and after the route's own, and tells whether it has any. Fastify offers no way to come
+   * before the hooks of a plugin that was registered earlier, so this goes to the route's list itself.
+   */
+  private enterHooks(): boolean {
+    const { request } = this
+    if (contextKey === undefined || !(contextKey in request)) {
+      contextKey = Object.getOwnPropertySymbols(request).find((key) => key.description === 'fastify.context')
+    }
+    const context: { onSend?: SendHook[] | null } | undefined = contextKey && Reflect.get(request, contextKey)
+    if (!Array.isArray(context?.onSend)) return false
+    if (context.onSend[0] !== firstHook) context.onSend = [firstHook, ...context.onSend, lastHook]
+    passages.set(this.reply, this)
+    return true
+  }
+}
+
+const firstHook: SendHook = (_, reply, payload, done) => {
+  const change = passages.get(reply)?.beforeHooks
+  done(null, change === undefined ? payload : change(payload))
+}
+
+const lastHook: SendHook = (_, reply, payload, done) => {
+  if (!passages.get(reply)?.afterHooks?.(payload)) done(null, payload)
+}

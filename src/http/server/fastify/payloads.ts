@@ -1,0 +1,57 @@
+import { Readable } from 'node:stream'
+import type { Source } from '../../storage/shelf.js'
+import { bytesOf } from '../node/response.js'
+
+// The kinds of payload that Fastify gives to onSend hooks, told apart as Fastify does.
+
+type Shape = Pick<Source, 'kind' | 'init'>
+
+/** Gives `record` a payload's bytes as they are read, and gives the payload to pass on. */
+export function tap(payload: unknown, record: (bytes: Uint8Array) => void): Shape & { payload: unknown } {
+  const note = (chunk: unknown): void => record(bytesOf(chunk, undefined) ?? new Uint8Array(0))
+  const through = (stream: ReadableStream): ReadableStream =>
+    stream.pipeThrough(
+      new TransformStream({
+        transform(chunk, controller) {
+          note(chunk)
+          controller.enqueue(chunk)
+        },
+      }),
+    )
+  if (payload === undefined || payload === null)
+    return { kind: payload === null ? 'null' : 'undefined', payload }
+  if (typeof (payload as Readable).pipe === 'function') {
+    // Unlike `on`, this does not start the flow.
+    return { kind: 'stream', payload: (payload as Readable).prependListener('data', note) }
+  }
+  if (typeof (payload as ReadableStream).getReader === 'function') {
+    return { kind: 'web stream', payload: through(payload as ReadableStream) }
+  }
+  if (Object.prototype.toString.call(payload) === '[object Response]') {
+    const { status, headers, body } = payload as Response
+    const init = { status, headers: [...headers] }
+    return { kind: 'response', init, payload: new Response(body && through(body), init) }
+  }
+  note(payload)
+  return { kind: typeof payload === 'string' ? 'string' : 'buffer', payload }
+}
+
+/** Makes the payload again. Hooks may change it, so it shares no memory with the store. */
+export function payloadOf({ kind, init }: Shape, bytes: Uint8Array): unknown {
+  switch (kind) {
+    case 'undefined':
+      return undefined
+    case 'null':
+      return null
+    case 'string':
+      return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString()
+    case 'buffer':
+      return Buffer.from(bytes)
+    case 'stream':
+      return Readable.from([Buffer.from(bytes)], { objectMode: false })
+    case 'web stream':
+      return new Blob([bytes]).stream()
+    case 'response':
+      return new Response(bytes.length > 0 ? bytes : null, init)
+  }
+}
