@@ -1,6 +1,6 @@
 // One contender's server, on loopback. It reports its port, and when asked, how often its handler ran.
 import { createServer } from 'node:http'
-import { cacheMiddleware } from '../../dist/http/index.js'
+import { cacheMiddleware, fastifyCache } from '../../dist/http/index.js'
 
 const body = Buffer.from(JSON.stringify({ text: 'x'.repeat(1013) }))
 const headers = {
@@ -23,7 +23,22 @@ async function onExpress(middleware) {
   })
 }
 
+/** The cookie plugin has an onSend hook, which a hit must run too. */
+async function onFastify(isCached) {
+  const app = (await import('fastify')).default()
+  await app.register((await import('@fastify/cookie')).default)
+  if (isCached) await app.register(fastifyCache)
+  app.get('/a', (_request, reply) => {
+    runs++
+    reply.headers(headers).send(body)
+  })
+  await app.ready()
+  return app.routing
+}
+
 const servers = {
+  'bare Fastify with cookies': () => onFastify(false),
+  'cezve on Fastify with cookies': () => onFastify(true),
   'bare node:http': () => handler,
   'cezve on node:http'() {
     const cache = cacheMiddleware()

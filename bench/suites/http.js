@@ -2,7 +2,14 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { median, printTable, takeTurns, times } from '../lib/harness.js'
 
-const SERVERS = ['bare node:http', 'cezve on node:http', 'apicache on Express', 'cezve on Express']
+const SERVERS = [
+  'bare node:http',
+  'cezve on node:http',
+  'apicache on Express',
+  'cezve on Express',
+  'bare Fastify with cookies',
+  'cezve on Fastify with cookies',
+]
 
 async function ask(child) {
   child.send('report')
@@ -38,7 +45,8 @@ export async function httpServer({ rounds, turns = 5, seconds = 2 }) {
       }
       for (let at = 1; at < children.length; at++) {
         const { runs } = await ask(children[at])
-        if (runs !== 1) throw new Error(`${SERVERS[at]} ran its handler ${runs} times`)
+        if (runs !== 1 && !SERVERS[at].startsWith('bare'))
+          throw new Error(`${SERVERS[at]} ran its handler ${runs} times`)
       }
     } finally {
       for (const child of children) child.kill()

@@ -94,6 +94,7 @@ describe.each(Object.keys(servers))('the %s', (kind) => {
     { 'content-type': 'text/event-stream' },
     { 'content-type': 'application/grpc-web' },
     { 'x-accel-buffering': 'no' },
+    { 'content-type': 'text/html' },
   ])('with %j', (headers) => {
     test.each(Object.keys(decoders))('flushes each chunk of %s', async (encoding) => {
       const body = new PassThrough()

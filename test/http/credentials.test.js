@@ -135,6 +135,10 @@ describe('what 0.1.0 stored for an hour', () => {
     ])
     clock.advance(6)
     expect([await get('/news'), await get('/plain')]).toEqual(['new', 'kept'])
+    expect([await get('/list', { headers: { 'x-list': 'a, b' } }), await get('/sent')]).toEqual([
+      'kept',
+      'new',
+    ])
   })
 
   test('is not reused by a restored policy', () => {

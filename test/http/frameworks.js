@@ -81,6 +81,7 @@ export const frameworks = {
         mark: env.mark,
         text: await req.text(),
       })
+      if (init.status === 304) return new Response(null, init)
       return new Response(typeof body === 'string' ? body : ReadableStream.from(body), init)
     })
     const cache = cacheHandler(app.fetch, options)

@@ -6,7 +6,7 @@ import { parseMemorySize } from '../../memory/process-share.js'
 import { checkHeaderName } from '../headers/fields.js'
 import type { HttpStorage } from '../storage/external.js'
 
-/** Where an HTTP cache's failure that has no caller came from. `name` is `"http"`, and there is no `key`. */
+/** Tells `onError` where an error came from. `name` is `"http"`, and there is no `key`. */
 export interface HttpErrorContext extends Omit<ErrorContext<string>, 'source'> {
   /**
    * `'store'` is the storage; `'refresh'` a background refresh; `'loader'` a handler whose error reaches no
@@ -21,19 +21,19 @@ export type HttpReporter = (error: unknown, source: HttpErrorContext['source']) 
 export interface HttpCacheOptions {
   /** A `TieredCache` or a `DiskCache` to keep responses in, in place of memory. */
   readonly storage?: HttpStorage | undefined
-  /** The bound of the cache in memory. 64 MiB by default. */
+  /** The memory limit. 64 MiB by default. */
   readonly maxMemory?: Size | undefined
-  /** A larger body streams through unstored. 4 MiB by default. */
+  /** A larger body is passed on but not stored. 4 MiB by default. */
   readonly maxBodySize?: Size | undefined
-  /** How many responses one key keeps for different Vary headers, from 1 to 16. 8 by default. */
+  /** How many responses to keep per key, such as for different Vary values, from 1 to 16. 8 by default. */
   readonly maxVariants?: number | undefined
   /** How long a request waits for another one's response before it asks for its own. 10 s by default. */
   readonly coalesceTimeout?: Duration | undefined
   /** The header that says `HIT`, `MISS` or `STALE`, or `false` for none. `x-cache-status` by default. */
   readonly statusHeader?: string | false | undefined
-  /** Hears of failures that have no caller, such as the storage's. The default is `process.emitWarning`. */
+  /** Receives errors that have no caller, such as the storage's. The default is `process.emitWarning`. */
   readonly onError?: ((error: unknown, context: HttpErrorContext) => unknown) | undefined
-  /** Gives milliseconds since 1970. `Date.now` by default. */
+  /** Returns milliseconds since 1970. `Date.now` by default. */
   readonly clock?: (() => number) | undefined
 }
 

@@ -4,7 +4,7 @@ export interface HttpCacheStats {
   readonly hits: number
   /** Requests for which the cache had no answer. */
   readonly misses: number
-  /** Hits over hits and misses, from 0 to 1; 0 before the first request. */
+  /** Hits divided by hits plus misses, from 0 to 1; 0 before the first request. */
   readonly hitRatio: number
   /** The hits whose response was stale. */
   readonly staleHits: number

@@ -1,30 +1,42 @@
 import type { Duration } from '../../common/duration.js'
 import { checkBoolean, checkFunction, checkOptions, wrongType } from '../../common/errors.js'
 import { isRetrieval, isUnsafe } from '../cache/answer.js'
-import { controlsOf, type HttpCacheControls } from '../cache/controls.js'
+import { controlsOf, type HttpCacheControls, urlsAmong } from '../cache/controls.js'
 import { HttpCache } from '../cache/http-cache.js'
 import { CACHE_OPTIONS, type HttpCacheOptions } from '../cache/options.js'
 import { discard } from '../cache/web-body.js'
 import { hasOriginConditions } from '../headers/conditions.js'
 import { checkPeriod, checkRules, RULE_OPTIONS, type RuleOptions } from '../policy/rules.js'
-import { type ClientSettings, Exchange, urlTagOf } from './exchange.js'
-import { type FetchInit, type FetchInput, firstHop, type Hop, nextHop, parseHttpUrl } from './request.js'
+import { Exchange } from './exchange.js'
+import { type ClientSettings, urlTagOf } from './query.js'
+import {
+  type FetchInit,
+  type FetchInput,
+  firstHop,
+  type Hop,
+  nextHop,
+  parseHttpUrl,
+  rereadable,
+} from './request.js'
 
 /** Options for `cachedFetch`. */
 export interface CachedFetchOptions extends HttpCacheOptions, RuleOptions {
-  /** The fetch that asks the origin. By default the global one, as it is when `cachedFetch` is called. */
+  /** The function that calls the origin. Defaults to the global `fetch` at the time `cachedFetch` is called. */
   readonly fetch?: typeof fetch | undefined
-  /** Whether a stale response is served when the network fails, unless it forbids that. `false` by default. */
+  /**
+   * Whether to use a stale response when the network fails, unless the response forbids that. If this is not set,
+   * one is used only when the origin drops the connection, and only in its first minute of being stale.
+   */
   readonly networkFallback?: boolean | undefined
-  /** How long a response is kept once it is stale, to be revalidated or fallen back on. One day by default. */
+  /** How long to keep a stale response, for revalidation and `networkFallback`. One day by default. */
   readonly keepStale?: Duration | undefined
 }
 
 /** A fetch with a cache. */
 export interface CachedFetch extends HttpCacheControls {
-  /** Called as `fetch` is. `init.cache` takes the standard modes. */
+  /** Call it like `fetch`. `init.cache` takes the standard modes. */
   (input: FetchInput, init?: FetchInit): Promise<Response>
-  /** Drops every response for a URL, and keeps those on their way from being stored. */
+  /** Removes every response for a URL, including those that are still arriving. */
   invalidate(url: string | URL): Promise<void>
 }
 
@@ -32,9 +44,10 @@ const OPTIONS = [...CACHE_OPTIONS, ...RULE_OPTIONS, 'fetch', 'networkFallback', 
 const REDIRECTS = [301, 302, 303, 307, 308]
 
 /**
- * Makes a fetch that caches by the rules of HTTP. By default it is a shared cache, which is safe to use on
+ * Creates a fetch that caches by the rules of HTTP. By default it is a shared cache, which is safe to use on
  * behalf of many users.
  *
+ * @throws A `TypeError` or `RangeError` if an option is unknown or invalid.
  * @example
  * const fetch = cachedFetch({ maxMemory: '32 MiB' })
  * const response = await fetch('https://example.com/rates.json')
@@ -51,7 +64,8 @@ export function cachedFetch(options: CachedFetchOptions = {}): CachedFetch {
     fetch: origin,
   }
 
-  async function fetchThroughCache(input: FetchInput, init?: FetchInit): Promise<Response> {
+  async function fetchThroughCache(input: FetchInput, given?: FetchInit): Promise<Response> {
+    const init = rereadable(given)
     let hop = firstHop(input, init)
     if (
       hop === undefined ||
@@ -76,11 +90,13 @@ export function cachedFetch(options: CachedFetchOptions = {}): CachedFetch {
     }
   }
 
-  return Object.assign(fetchThroughCache, controlsOf(cache), {
-    async invalidate(url: string | URL): Promise<void> {
-      const parsed = parseHttpUrl(String(url))
-      if (parsed === undefined) throw wrongType('url', url, 'an absolute HTTP(S) URL')
-      await cache.invalidateUrl(urlTagOf(parsed))
+  return Object.assign(fetchThroughCache, controlsOf(cache, 'CachedFetch'), {
+    async invalidate(first: string | URL, ...more: unknown[]): Promise<void> {
+      for (const url of [first, ...urlsAmong(more)]) {
+        const parsed = parseHttpUrl(String(url))
+        if (parsed === undefined) throw wrongType('url', url, 'an absolute HTTP(S) URL')
+        await cache.invalidateUrl(urlTagOf(parsed))
+      }
     },
   })
 }

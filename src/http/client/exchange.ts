@@ -1,115 +1,31 @@
 import { type Answer, answerFrom, BODY_HEADERS, type CacheStatus, hasNoBody } from '../cache/answer.js'
 import type { Fill } from '../cache/fill.js'
-import { type HttpCache, outcomeOfUnstored, type Query, REFRESH_TIMEOUT } from '../cache/http-cache.js'
+import { outcomeOfUnstored, REFRESH_TIMEOUT } from '../cache/http-cache.js'
 import { discard, recordedBody } from '../cache/web-body.js'
 import { hidesCuts } from '../cache/web-response.js'
-import { type Directives, directivesOfRequest } from '../headers/cache-control.js'
 import { CLIENT_CONDITIONS, CLIENT_VALIDATORS, isConditional, isNotModified } from '../headers/conditions.js'
-import { digest, type Fields, fieldOf, framed, toFields, without } from '../headers/fields.js'
+import { type Fields, toFields, without } from '../headers/fields.js'
 import { parseContentRange } from '../headers/parts.js'
-import { ORIGIN_ERRORS, Reuse, type Verdict } from '../policy/reuse.js'
-import type { Rules } from '../policy/rules.js'
-import { type Head, hasAny } from '../policy/terms.js'
+import { ORIGIN_ERRORS, Reuse } from '../policy/reuse.js'
+import type { Head } from '../policy/terms.js'
 import type { StoredResponse } from '../storage/shelf.js'
-import { type FetchInit, type FetchInput, type Hop, optionsOf, visibleHeaders } from './request.js'
+import { ClientQuery } from './query.js'
+import { optionsOf } from './request.js'
 import { fetchedResponse } from './response.js'
-
-export interface ClientSettings {
-  readonly cache: HttpCache
-  readonly rules: Rules
-  readonly networkFallback: boolean | undefined
-  readonly fetch: (input: FetchInput, init?: FetchInit) => Promise<Response>
-}
 
 interface Reply {
   readonly response: Response
   readonly head: Head
 }
 
-/** Unless `networkFallback` is given, a response this stale may stand in when the origin drops the connection. */
-const DROP_PERIOD = 60_000
-const DROP_CODES = ['UND_ERR_SOCKET', 'ECONNRESET']
-
-export function urlTagOf(url: URL): string {
-  return `url ${url.href}`
-}
-
 /** One GET or HEAD, from the store or from the origin. It follows no redirect. */
-export class Exchange implements Query {
-  readonly key: string
-  readonly tags: readonly string[]
-  readonly headers: Fields
-  readonly hasCredentials: boolean
-  readonly mayFill: boolean
-  readonly signal: AbortSignal | undefined
+export class Exchange extends ClientQuery {
   /** The fill that records the response's body, if one does. */
   recording: Fill | undefined = undefined
-  private readonly asked: Directives
   /** The Set-Cookie lines of a 304, which are for this caller alone. */
   private cookies: readonly string[] = []
   /** Whether the caller's validators were kept from the origin, so that the cache must judge them. */
   private owesValidation = false
-
-  constructor(
-    private readonly client: ClientSettings,
-    private readonly hop: Hop,
-  ) {
-    const { url } = hop
-    const headers = visibleHeaders(hop)
-    const { shared, credentialHeaders } = client.rules
-    this.headers = headers
-    this.signal = hop.signal
-    this.asked = directivesOfRequest(headers)
-    this.hasCredentials = hasAny(headers, credentialHeaders)
-    this.mayFill = hop.method === 'GET' && !this.isOffline && !this.asked.has('no-store')
-    this.tags = [urlTagOf(url)]
-    // Even a private cache keeps each set of credentials apart: one process often acts for many users.
-    const user =
-      !shared && this.hasCredentials
-        ? digest(credentialHeaders.map((name) => framed(fieldOf(headers, name))).join(''))
-        : undefined
-    this.key = `${shared ? 'shared' : 'private'} ${framed(user)}${framed(headers.host)}${url.href}`
-  }
-
-  private get isOffline(): boolean {
-    return this.hop.mode === 'only-if-cached' || this.asked.has('only-if-cached')
-  }
-
-  get range(): string | undefined {
-    return this.headers.range
-  }
-
-  private get expectsToStore(): boolean {
-    const { cache, rules } = this.client
-    return !(rules.shared && this.hasCredentials) && !cache.isUnshared(this)
-  }
-
-  accepts({ reuse }: StoredResponse): boolean {
-    return reuse.saved.range === undefined || this.hop.method === 'GET'
-  }
-
-  mayWait(): boolean {
-    const { asked, hop } = this
-    return (
-      hop.mode !== 'reload' &&
-      hop.mode !== 'no-cache' &&
-      !asked.has('no-cache') &&
-      asked.get('max-age') !== '0'
-    )
-  }
-
-  judge({ reuse }: StoredResponse): Verdict {
-    const { mode } = this.hop
-    const now = this.client.cache.now()
-    // A part is fetched anew, never revalidated.
-    if (reuse.saved.range !== undefined && (mode === 'no-cache' || reuse.judge(this.asked, now) !== 'fresh'))
-      return 'miss'
-    if (mode === 'default') return reuse.judge(this.asked, now)
-    if (mode === 'reload') return 'miss'
-    if (mode === 'no-cache') return 'revalidate'
-    if (reuse.timeToLive(now) > 0) return 'fresh'
-    return reuse.terms.allowsStale ? 'stale' : reuse.judge(this.asked, now)
-  }
 
   async run(): Promise<Response> {
     const { counts } = this.client.cache
@@ -178,15 +94,6 @@ export class Exchange implements Query {
     const kept = new Headers(response.headers)
     for (const name of BODY_HEADERS) kept.delete(name)
     return fetchedResponse(null, { status: 304, statusText: 'Not Modified', headers: kept }, this.hop)
-  }
-
-  /** How stale a response may be to stand in for this failure of the network (RFC 9111, 4.2.4). */
-  private graceFor(error: unknown, { reuse }: StoredResponse): number {
-    const { networkFallback } = this.client
-    if (networkFallback !== undefined) return networkFallback ? Number.POSITIVE_INFINITY : 0
-    const isDropped = DROP_CODES.includes((error as { cause?: { code: string } })?.cause?.code ?? '')
-    const wantsFresh = !this.mayWait() || this.asked.has('max-age') || this.asked.has('min-fresh')
-    return isDropped && !wantsFresh && !this.hasCredentials && reuse.terms.lifetime > 0 ? DROP_PERIOD : 0
   }
 
   private refresh(stored: StoredResponse, fill: Fill): void {

@@ -37,6 +37,12 @@ export interface Hop {
   readonly redirects: number
 }
 
+/** Headers can come as an iterator, which both the cache and fetch must read. */
+export function rereadable(init: FetchInit | undefined): FetchInit | undefined {
+  const isIterator = typeof (init?.headers as Partial<Iterator<unknown>> | undefined)?.next === 'function'
+  return isIterator ? { ...init, headers: new Headers(init?.headers) } : init
+}
+
 /** Gives `undefined` for a call that the cache has no part in: of another scheme, or one that fetch will refuse. */
 export function firstHop(input: FetchInput, init: FetchInit | undefined): Hop | undefined {
   const request = typeof input === 'object' && input !== null && 'url' in input ? input : undefined

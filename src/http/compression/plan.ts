@@ -9,11 +9,11 @@ import { ALL_ENCODINGS, createEncoder, type Encoder, type Encoding, isAvailable,
 
 /** Options for compression. */
 export interface HttpCompressionOptions {
-  /** The codings on offer, best first. By default zstd (where Node has it), br, gzip and deflate. */
+  /** The encodings to offer, best first. By default zstd (where Node has it), br, gzip and deflate. */
   readonly encodings?: readonly Encoding[] | undefined
-  /** A smaller body is left alone. 860 bytes by default. */
+  /** A smaller body is not compressed. 860 bytes by default. */
   readonly threshold?: Size | undefined
-  /** Each coding's level. By default 3 for zstd, 4 for br, and 6 for gzip and deflate. */
+  /** The compression level per encoding. By default 3 for zstd, 4 for br, and 6 for gzip and deflate. */
   readonly levels?: Readonly<Partial<Record<Encoding, number>>> | undefined
 }
 

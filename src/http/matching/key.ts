@@ -1,7 +1,10 @@
+// biome-ignore-all lint/complexity/noArguments: rest parameters would show in the types
+
 import { checkBoolean, checkFunction, checkOptions, wrongType } from '../../common/errors.js'
 import { isThenable } from '../../common/values.js'
 import { checkHeaderName, digest, fieldOf, framed } from '../headers/fields.js'
 import { andThen, type Eventually } from '../storage/shelf.js'
+import { refuseExtra } from './extra-arguments.js'
 import { compileJq, type JqExpression } from './jq.js'
 import { compilePath } from './path-pattern.js'
 import { type RequestView, textOf } from './view.js'
@@ -23,7 +26,7 @@ export interface PathPartOptions extends KeyPartOptions {
 
 /** Options for a part that your own function gives. */
 export interface CustomPartOptions extends KeyPartOptions {
-  /** Your word that the value tells users apart, so that requests with credentials are cached, each under its own. */
+  /** Set this if the value identifies the user. Requests with credentials are then cached per user. */
   readonly identifiesUser?: boolean | undefined
 }
 
@@ -53,6 +56,7 @@ const TRANSFORMS: Record<KeyTransform, (value: string) => string> = {
 
 /** Starts a key. Without more, it holds the method, scheme, host, path and query. */
 export function cacheKey(): CacheKey {
+  refuseExtra(arguments, 0, 'cacheKey().header(name), or another of its methods')
   return new CacheKey([])
 }
 
@@ -75,11 +79,13 @@ export class CacheKey {
 
   /** The method, which every key holds whether or not it says so. HEAD counts as GET. */
   method(): CacheKey {
+    refuseExtra(arguments, 0, 'method(), and list what is cached in the option methods')
     return new CacheKey(this.#parts)
   }
 
   /** The HTTP version. */
   version(): CacheKey {
+    refuseExtra(arguments, 0, 'version() for the HTTP version, or custom(() => value) for your own')
     return this.#with({ label: 'version', valuesOf: (request) => [request.version], transforms: [] })
   }
 
@@ -132,7 +138,7 @@ export class CacheKey {
     return this.#with({ ...bodyPart(selector), transforms: checkTransforms(options), covers: 'body' })
   }
 
-  /** What your function gives. It runs after the middleware mounted before the cache, so it can read the user. */
+  /** Adds what your function returns. It runs after the middleware mounted before the cache, so it can read the user. */
   custom(
     extract: (request: RequestView) => KeyValue | PromiseLike<KeyValue>,
     options: CustomPartOptions = {},

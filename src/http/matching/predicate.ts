@@ -1,5 +1,8 @@
+// biome-ignore-all lint/complexity/noArguments: rest parameters would show in the types
+
 import { wrongType } from '../../common/errors.js'
 import { andThen, type Eventually } from '../storage/shelf.js'
+import { refuseExtra } from './extra-arguments.js'
 import type { RequestView, ResponseView } from './view.js'
 
 type Test = (request: RequestView, response: ResponseView | undefined) => Eventually<boolean>
@@ -18,16 +21,19 @@ export class Predicate {
 
   /** Holds when both do. `other` is not asked if this one fails. */
   and(other: Predicate): Predicate {
+    refuseExtra(arguments, 1, 'a.and(b).and(c)')
     return this.#join(checkPredicate("and's argument", other), false)
   }
 
   /** Holds when either does. `other` is not asked if this one holds. */
   or(other: Predicate): Predicate {
+    refuseExtra(arguments, 1, 'a.or(b).or(c)')
     return this.#join(checkPredicate("or's argument", other), true)
   }
 
   /** Holds when this one does not. */
   not(): Predicate {
+    refuseExtra(arguments, 0, 'a.and(b.not())')
     const test: Test = (request, response) => andThen(this.test(request, response), (holds) => !holds)
     return new Predicate(test, this.needsRequestBody, this.needsResponse)
   }

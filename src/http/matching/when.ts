@@ -1,8 +1,11 @@
+// biome-ignore-all lint/complexity/noArguments: rest parameters would show in the types
+
 import { checkAnswer, checkFunction, wrongNumber, wrongType } from '../../common/errors.js'
 import { isThenable } from '../../common/values.js'
 import { decodeBody } from '../compression/encoders.js'
 import { checkHeaderName, fieldOf, isToken } from '../headers/fields.js'
 import type { Eventually } from '../storage/shelf.js'
+import { refuseExtra } from './extra-arguments.js'
 import { compileJq, type JqExpression } from './jq.js'
 import { compilePath } from './path-pattern.js'
 import { checkPredicate, Predicate } from './predicate.js'
@@ -28,12 +31,14 @@ export const when = {
 
   /** The whole path matches a pattern such as `/users/{id}`, `/users/{id:\d+}` or `/files/{tail}*`. */
   path(pattern: string): Predicate {
+    refuseExtra(arguments, 1, 'when.path(a).or(when.path(b))')
     const compiled = compilePath(pattern)
     return new Predicate((request) => compiled.match(request.path) !== undefined)
   },
 
   /** The request has this header, with a value that matches if a matcher is given. */
   header(name: string, matcher?: ValueMatcher): Predicate {
+    refuseExtra(arguments, 2, 'when.header(name, [a, b])')
     const field = checkHeaderName('name', name)
     const matches = valueTest(matcher)
     return new Predicate((request) => matches(fieldOf(request.headers, field)))
@@ -41,6 +46,7 @@ export const when = {
 
   /** The query has this parameter, with a value that matches if a matcher is given. */
   query(name: string, matcher?: ValueMatcher): Predicate {
+    refuseExtra(arguments, 2, 'when.query(name, [a, b])')
     if (typeof name !== 'string') throw wrongType('name', name, 'a string')
     const matches = valueTest(matcher)
     return new Predicate((request) => new URLSearchParams(`?${request.query}`).getAll(name).some(matches))
@@ -48,12 +54,14 @@ export const when = {
 
   /** The request's body matches. */
   body(matcher: BodyMatcher): Predicate {
+    refuseExtra(arguments, 1, 'when.body(a).or(when.body(b))')
     const matches = bodyTest(matcher)
     return new Predicate((request) => matches(request.body as Uint8Array), true)
   },
 
   /** Your function holds for the request. */
   request(test: (request: RequestView) => boolean | PromiseLike<boolean>): Predicate {
+    refuseExtra(arguments, 1, 'when.request(a).and(when.request(b))')
     checkFunction('test', test)
     return new Predicate((request) => toBoolean(test(request)))
   },
@@ -71,6 +79,7 @@ export const when = {
 
   /** The response has this header, with a value that matches if a matcher is given. */
   responseHeader(name: string, matcher?: ValueMatcher): Predicate {
+    refuseExtra(arguments, 2, 'when.responseHeader(name, [a, b])')
     const field = checkHeaderName('name', name)
     const matches = valueTest(matcher)
     return onResponse((response) => matches(fieldOf(response.headers, field)))
@@ -78,6 +87,7 @@ export const when = {
 
   /** The response's body matches, after it is decompressed. */
   responseBody(matcher: BodyMatcher): Predicate {
+    refuseExtra(arguments, 1, 'when.responseBody(a).or(when.responseBody(b))')
     const matches = bodyTest(matcher)
     return onResponse(async ({ body, headers }) =>
       matches(await decodeBody(body, headers['content-encoding'])),
@@ -88,12 +98,14 @@ export const when = {
   response(
     test: (response: ResponseView, request: RequestView) => boolean | PromiseLike<boolean>,
   ): Predicate {
+    refuseExtra(arguments, 1, 'when.response(a).and(when.response(b))')
     checkFunction('test', test)
     return onResponse((response, request) => toBoolean(test(response, request)))
   },
 
   /** The same as `predicate.not()`. */
   not(predicate: Predicate): Predicate {
+    refuseExtra(arguments, 1, 'when.not(a.or(b))')
     return checkPredicate("not's argument", predicate).not()
   },
 }

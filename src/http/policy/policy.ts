@@ -94,7 +94,7 @@ export class CachePolicy {
     return this.#reuse.saved.isStorable && (this.#method === 'GET' || this.#method === 'HEAD')
   }
 
-  /** Whether the response is one for this request, however old: by method, URL, Vary and credentials. */
+  /** Whether the response is for this request, however old it is. Compares method, URL, Vary and credentials. */
   matches(request: PolicyRequest): boolean {
     return this.#matches(checkRequest(request))
   }
@@ -106,7 +106,7 @@ export class CachePolicy {
     return this.#reuse.for(checked.headers).judge(directivesOfRequest(checked.headers), checkTime('now', now))
   }
 
-  /** Whether the response answers this request with no word to the origin. */
+  /** Whether the response answers this request without asking the origin. */
   satisfies(request: PolicyRequest, now = Date.now()): boolean {
     const verdict = this.evaluate(request, now)
     return verdict === 'fresh' || verdict === 'stale'

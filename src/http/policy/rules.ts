@@ -4,7 +4,10 @@ import { checkHeaderNames } from '../headers/fields.js'
 
 /** How the caching rules are applied. A lifetime or stale period given here takes the place of the response's own. */
 export interface RuleOptions {
-  /** How long a response is fresh, if its status is cacheable by default. It lifts no prohibition. */
+  /**
+   * How long a response is fresh after it arrives, if its status is cacheable by default. It does not override
+   * `no-store`, `private` or `no-cache`, and never lengthens a response that users with credentials share.
+   */
   readonly timeToLive?: Duration | undefined
   /** How long after that it is served while it is refreshed in the background. */
   readonly staleWhileRevalidate?: Duration | undefined
@@ -12,13 +15,13 @@ export interface RuleOptions {
   readonly staleIfError?: Duration | undefined
   /** Whether the cache serves more than one user. `true` by default. */
   readonly shared?: boolean | undefined
-  /** The share of the time since Last-Modified for which a response with no lifetime is fresh. 0.1 by default. */
+  /** The fraction of the time since Last-Modified for which a response with no lifetime is fresh. 0.1 by default. */
   readonly heuristicFraction?: number | undefined
   /** The longest such lifetime. One day by default. */
   readonly maxHeuristicLifetime?: Duration | undefined
   /** Fields that take the place of Cache-Control (RFC 9213), such as `CDN-Cache-Control`; the first valid one counts. */
   readonly targetedFields?: readonly string[] | undefined
-  /** Request headers that identify a user, beside Authorization and Cookie. */
+  /** Request headers that identify a user, besides Authorization and Cookie. */
   readonly credentialHeaders?: readonly string[] | undefined
 }
 

@@ -11,11 +11,11 @@ import { Route } from './route.js'
 import type { Visit } from './visit.js'
 import { readBody, requestForRefresh, viewOf, withoutHeaders } from './web-request.js'
 
-/** A handler behind a cache, with the means to invalidate and count it. */
+/** A handler behind a cache, with methods for invalidation and statistics. */
 export interface CacheHandler<Rest extends unknown[]> extends ServerCacheControls {
   /** Answers from the cache, or calls the handler with these same arguments. */
   (request: Request, ...rest: Rest): Promise<Response>
-  /** Wraps another handler, with options of its own, on the same storage. */
+  /** Wraps another handler, with its own options and the same storage. */
   route<Own extends unknown[]>(
     handler: FetchHandler<Own>,
     options: RouteOptions,
@@ -23,7 +23,8 @@ export interface CacheHandler<Rest extends unknown[]> extends ServerCacheControl
 }
 
 /**
- * Wraps a `Request => Response` handler, such as a Hono app's `fetch`, in a cache.
+ * Wraps a `Request => Response` handler, such as a Hono app's `fetch`, in a cache. A hit skips the whole
+ * handler, including its middleware.
  *
  * @example
  * export default { fetch: cacheHandler(app.fetch, { compression: true }) }

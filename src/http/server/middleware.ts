@@ -4,16 +4,17 @@ import { serve } from './node/serve.js'
 import type { RouteOptions, ServerCacheControls, ServerCacheOptions } from './options.js'
 import { Route } from './route.js'
 
-/** A caching middleware, with the means to invalidate and count it. */
+/** A caching middleware, with methods for invalidation and statistics. */
 export interface CacheMiddleware extends Middleware, ServerCacheControls {
-  /** A middleware for one route, with options of its own, on the same storage. */
+  /** Returns a middleware for one route, with its own options and the same storage. */
   route(options: RouteOptions): Middleware
 }
 
 /**
- * Makes a middleware that caches responses, for node:http, Connect and Express. A hit runs nothing that is
- * mounted after it, so mount it after whatever checks who is asking.
+ * Creates a middleware that caches responses, for node:http, Connect and Express. A hit runs nothing that is
+ * mounted after it, so mount it after authentication and access checks.
  *
+ * @throws A `TypeError` or `RangeError` if an option is unknown or invalid.
  * @example
  * const cache = cacheMiddleware()
  * app.get('/prices', cache.route({ timeToLive: '1m' }), handler)

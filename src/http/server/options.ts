@@ -8,35 +8,35 @@ import { RULE_OPTIONS, type RuleOptions } from '../policy/rules.js'
 
 /** What may be cached, under which key and for how long. A route can have its own. */
 export interface RouteOptions extends Omit<RuleOptions, 'shared' | 'heuristicFraction'> {
-  /** The methods that are cached. GET and HEAD by default. For any other, the key also holds the body. */
+  /** The methods that are cached. GET and HEAD by default. For any other method, the key includes the body. */
   readonly methods?: readonly string[] | undefined
-  /** Other requests pass the cache by. */
+  /** Which requests use the cache. Others go straight to the handler. */
   readonly cacheRequest?: Predicate | undefined
-  /** Other responses are not stored. It can only narrow what HTTP allows. */
+  /** Which responses are stored. It can only narrow what HTTP allows. */
   readonly cacheResponse?: Predicate | undefined
-  /** By default the method, host, path and query. */
+  /** Which requests share a response. By default, those with the same method, scheme, host, path and query. */
   readonly key?: CacheKey | undefined
-  /** Names by which `invalidateTag` reaches a response, beside those in its Cache-Tag header. */
+  /** Names for `invalidateTag`, in addition to those in the response's Cache-Tag header. */
   readonly tags?:
     | readonly string[]
     | ((request: RequestView, response: ResponseView) => readonly string[])
     | undefined
-  /** Compresses responses before they are stored, once for each encoding. */
+  /** Compresses responses before they are stored, once per encoding. */
   readonly compression?: boolean | HttpCompressionOptions | undefined
-  /** Whether clients' `no-cache`, `max-age`, `min-fresh` and `max-stale` count. `false` by default. */
+  /** Whether to obey a client's `no-cache`, `max-age`, `min-fresh` and `max-stale`. `false` by default. */
   readonly requestDirectives?: boolean | undefined
-  /** The share of the time since Last-Modified for which a response with no lifetime is fresh. 0 by default. */
+  /** The fraction of the time since Last-Modified for which a response with no lifetime is fresh. 0 by default. */
   readonly heuristicFraction?: number | undefined
 }
 
 /** Options for a server's cache. */
 export interface ServerCacheOptions extends HttpCacheOptions, RouteOptions {}
 
-/** Invalidates and counts a server's cache. What is on its way into the cache is invalidated too. */
+/** Invalidates and counts a server's cache. Invalidation also applies to responses that are still being produced. */
 export interface ServerCacheControls extends HttpCacheControls {
-  /** Drops every response for a URL with its query. A path alone stands for every host. */
+  /** Removes every response for a URL with that exact query. A path alone means every host. */
   invalidate(url: string | URL): Promise<void>
-  /** Drops every response with this tag. */
+  /** Removes every response with this tag. */
   invalidateTag(tag: string): Promise<void>
 }
 

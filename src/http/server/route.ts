@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http'
 import { checkBoolean, checkOptions, wrongType } from '../../common/errors.js'
 import { isRetrieval } from '../cache/answer.js'
-import { controlsOf } from '../cache/controls.js'
+import { controlsOf, urlsAmong } from '../cache/controls.js'
 import { HttpCache } from '../cache/http-cache.js'
 import { ALL_ENCODINGS, type Encoding, isAvailable } from '../compression/encoders.js'
 import { type CompressionSettings, checkCompression } from '../compression/plan.js'
@@ -103,12 +103,15 @@ export class Route {
   controls(): ServerCacheControls {
     const { cache } = this
     return {
-      ...controlsOf(cache),
-      async invalidate(url) {
-        const { tag, turn } = targetOfUrl(url)
-        await cache.invalidateUrl(tag, turn)
+      ...controlsOf(cache, 'HttpServerCache'),
+      async invalidate(url, ...more: unknown[]) {
+        const targets = [url, ...urlsAmong(more)].map(targetOfUrl)
+        await Promise.all(targets.map(({ tag, turn }) => cache.invalidateUrl(tag, turn)))
       },
-      invalidateTag: async (tag) => cache.invalidateTag(userTag(tag)),
+      async invalidateTag(first, ...more: unknown[]) {
+        const tags = [first, ...more.filter((tag) => typeof tag === 'string')].map(userTag)
+        await Promise.all(tags.map((tag) => cache.invalidateTag(tag)))
+      },
     }
   }
 

@@ -36,6 +36,8 @@ export class Visit implements Query {
   /** What the store has for the request, however old. */
   stored: StoredResponse | undefined = undefined
   hasStoodDown = false
+  /** Whether a stale response has taken the place of the handler's. */
+  hasFallenBack = false
   /** Whether the handler was kept from seeing the client's validators, so that the cache must judge them. */
   private owesValidation = false
   private isCounted = false
@@ -118,6 +120,7 @@ export class Visit implements Query {
       this.failRefresh(new Error(`The handler answered a background refresh with status ${status}`))
     } else if (hasFailed && this.stored?.reuse.coversError(this.asked, this.route.cache.now())) {
       this.fill?.finish('failed')
+      this.hasFallenBack = true
       return this.serve(this.stored, 'STALE')
     }
     this.count('misses')

@@ -1,6 +1,6 @@
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import type { IncomingMessage, OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import type { Answer } from '../../cache/answer.js'
-import { decodeBody } from '../../compression/encoders.js'
+import { ALL_ENCODINGS, decodeBody } from '../../compression/encoders.js'
 import { compressResponse } from '../../compression/middleware.js'
 import { editedLines, editsBetween, type Lines, linesOf } from '../../headers/edits.js'
 import { type Fields, splitList } from '../../headers/fields.js'
@@ -10,7 +10,7 @@ import type { Framework, Watched } from '../node/exchange.js'
 import type { Outlet } from '../node/response.js'
 import { send } from '../node/send.js'
 import type { Visit } from '../visit.js'
-import { payloadOf, tap } from './payloads.js'
+import { payloadOf, release, tap } from './payloads.js'
 
 // onSend hooks work for one request: they write its cookies, its id, its `private`. So a miss notes what the route
 // gave them, and a hit gives them the same. If they leave the payload alone, the stored body goes out under their
@@ -49,6 +49,7 @@ export class Passage implements Framework {
   constructor(
     private readonly request: RawRequest,
     private readonly reply: Reply,
+    private readonly next: () => void,
   ) {}
 
   headers(): OutgoingHttpHeaders {
@@ -66,12 +67,20 @@ export class Passage implements Framework {
     if (fill === undefined || !this.enterHooks()) return
     this.afterHooks = undefined
     this.beforeHooks = (given) => {
+      const source = visit.stored?.replay?.source
+      const stale = source && reply.statusCode >= 500 ? visit.fallbackFor(reply.statusCode) : undefined
+      if (source !== undefined && stale !== undefined) {
+        release(given)
+        this.restore(before)
+        return this.prepare(visit, stale, source)
+      }
+      if (fill.isFinished) return given
       const chunks: Uint8Array[] = []
       let room = visit.route.cache.limits.maxBodySize
       const { payload, ...shape } = tap(given, (bytes) => {
-        room -= bytes.length
-        if (room < 0) fill.finish('passed')
-        if (!fill.isFinished) chunks.push(Buffer.from(bytes))
+        room -= bytes?.length ?? 0
+        if (bytes === undefined || room < 0) fill.finish('passed')
+        else if (!fill.isFinished) chunks.push(Buffer.from(bytes))
       })
       const edits = editsBetween(before, linesOf(this.headers()))
       this.watched = { source: { ...shape, status: reply.statusCode, edits }, chunks }
@@ -84,8 +93,7 @@ export class Passage implements Framework {
     const { source, chunks } = this.watched
     const payload = joinChunks(chunks)
     const isSame = (bytes: Uint8Array): boolean => Buffer.compare(bytes, payload) === 0
-    // Fastify applies a Response's head after the hooks.
-    const isKept = status === source.status && source.kind !== 'response'
+    const isKept = status === (source.init?.status ?? source.status)
     const result = (isEqual: boolean): Watched => ({
       source: { ...source, isRewritten: !(isKept && isEqual) },
       payload: isSame(body) ? undefined : payload,
@@ -101,18 +109,28 @@ export class Passage implements Framework {
     const stored = visit.stored as StoredResponse
     const source = stored.replay?.source
     if (source !== undefined && this.enterHooks()) {
-      this.sendThroughHooks(visit, answer, stored, source)
+      const payload = this.prepare(visit, answer, source)
+      this.beforeHooks = () => {
+        // If a hook fails, the error's payload comes this way too.
+        this.beforeHooks = undefined
+        return payload
+      }
+      // With no payload, Fastify serializes nothing.
+      reply.send()
       return
     }
     send(reply.raw, reply.raw as unknown as Outlet, answer, stored.replay, this.headers())
     if (visit.fill === undefined) reply.hijack()
   }
 
-  private sendThroughHooks(visit: Visit, answer: Answer, stored: StoredResponse, source: Source): void {
+  /** Puts the reply in the state in which the route left it, and gives the payload for the hooks. */
+  private prepare(visit: Visit, answer: Answer, source: Source): unknown {
+    const stored = visit.stored as StoredResponse
     const { reply } = this
     const { raw } = this.request
     const { cache, compression } = visit.route
-    const lines = editedLines(source.edits, this.headers())
+    const earlier = this.headers()
+    const lines = editedLines(source.edits, earlier)
     for (const name of source.edits.removed ?? []) reply.removeHeader(name)
     this.setHeaders(lines)
     for (const name of ['age', cache.statusHeader])
@@ -121,46 +139,68 @@ export class Passage implements Framework {
 
     const payload = payloadOf(source, stored.payload ?? stored.body)
     const accepted = raw.headers['accept-encoding']
-    // No hook need compress what is stored compressed.
-    const isCompressed = !source.isRewritten && stored.payload !== undefined && accepted !== undefined
-    if (isCompressed) raw.headers['accept-encoding'] = 'identity'
-    this.beforeHooks = () => {
-      // If a hook fails, the error's payload comes this way too.
-      this.beforeHooks = undefined
-      return payload
-    }
+    const encoding =
+      stored.payload && ALL_ENCODINGS.find((name) => name === stored.reuse.saved.headers['content-encoding'])
+    // No hook need compress what is stored compressed, and that would hide what the other hooks did.
+    const isHidden = encoding !== undefined && accepted !== undefined
+    if (isHidden) raw.headers['accept-encoding'] = 'identity'
     this.afterHooks = (result) => {
       this.afterHooks = undefined
-      if (isCompressed) raw.headers['accept-encoding'] = accepted
-      const isUntouched = !source.isRewritten && result === payload
-      if (reply.statusCode === source.status && (isUntouched || answer.status === 304)) {
+      if (isHidden) raw.headers['accept-encoding'] = accepted
+      const isUntouched = result === payload && reply.statusCode === source.status
+      if (!visit.hasFallenBack && this.missesHandler(stored, source, isUntouched)) {
+        return this.runHandler(visit, earlier)
+      }
+      if (encoding !== undefined && answer.headers.vary)
+        reply.header('vary', unite(this.headers().vary, answer.headers.vary))
+      if (
+        (isUntouched && source.kind !== 'response') ||
+        (answer.status === 304 && reply.statusCode === source.status)
+      ) {
         return this.sendStored(visit, answer, stored)
       }
       if (stored.statusText !== '' && raw.httpVersionMajor !== 2) reply.raw.statusMessage = stored.statusText
-      if (compression !== undefined) compressResponse(raw, reply.raw, compression)
+      const settings = compression ?? (encoding && { encodings: [encoding], threshold: 0, levels: {} })
+      if (settings !== undefined) compressResponse(raw, reply.raw, settings)
       return false
     }
-    // With no payload, Fastify serializes nothing.
-    reply.send()
+    return payload
+  }
+
+  /** Whether the hooks failed, or did less than on the miss. They may need what the handler leaves on the request. */
+  private missesHandler({ replay }: StoredResponse, source: Source, isUntouched: boolean): boolean {
+    if (this.reply.statusCode !== source.status) return this.reply.statusCode >= 500
+    // Fastify applies a Response's head after the hooks.
+    if (source.kind === 'response') return isUntouched && source.isRewritten
+    const current = this.headers()
+    const isLacking = (name: string): boolean =>
+      !current[name] && !!replay?.edits.set[name] && name !== 'vary' && !OF_STORED_BODY.includes(name)
+    return (isUntouched && source.isRewritten) || Object.keys(replay?.edits.set ?? {}).some(isLacking)
+  }
+
+  private runHandler(visit: Visit, earlier: OutgoingHttpHeaders): true {
+    visit.fill?.finish('failed')
+    // A hook writes a cookie only once.
+    this.restore(linesOf({ ...earlier, 'set-cookie': this.headers()['set-cookie'] }))
+    this.reply.statusCode = 200
+    const { compression } = visit.route
+    if (compression !== undefined) compressResponse(this.request.raw, this.reply.raw, compression)
+    this.next()
+    return true
   }
 
   /** Sends the stored body under the headers that the hooks have left. */
   private sendStored(visit: Visit, answer: Answer, { replay, payload }: StoredResponse): true {
     const { raw } = this.reply
-    const current = this.headers()
     const headers: Fields = {}
     for (const name of OF_STORED_BODY)
       if (answer.headers[name] !== undefined) headers[name] = answer.headers[name]
-    if (answer.headers.vary !== undefined) {
-      const names = [current.vary, answer.headers.vary].flatMap((value) => splitList(value?.toString()))
-      headers.vary = [...new Set(names)].join(', ')
-    }
     // Compression drops some, such as Accept-Ranges.
     const dropped =
       payload && Object.keys(replay?.source?.edits.set ?? {}).filter((name) => !(name in answer.headers))
     const sent = replay && { ...replay, edits: { ...replay.edits, removed: dropped } }
     try {
-      send(raw, raw as unknown as Outlet, { ...answer, headers }, sent, current)
+      send(raw, raw as unknown as Outlet, { ...answer, headers }, sent, this.headers())
     } catch (error) {
       visit.route.cache.report(error, 'store')
       raw.destroy()
@@ -189,6 +229,11 @@ export class Passage implements Framework {
     passages.set(this.reply, this)
     return true
   }
+}
+
+function unite(own: OutgoingHttpHeader | undefined, stored: string): string {
+  if (own === undefined || own === stored) return stored
+  return [...new Set([...splitList(String(own)), ...splitList(stored)])].join(', ')
 }
 
 const firstHook: SendHook = (_, reply, payload, done) => {

@@ -6,9 +6,15 @@ import { bytesOf } from '../node/response.js'
 
 type Shape = Pick<Source, 'kind' | 'init'>
 
-/** Gives `record` a payload's bytes as they are read, and gives the payload to pass on. */
-export function tap(payload: unknown, record: (bytes: Uint8Array) => void): Shape & { payload: unknown } {
-  const note = (chunk: unknown): void => record(bytesOf(chunk, undefined) ?? new Uint8Array(0))
+/**
+ * Gives `record` a payload's bytes as they are read, or `undefined` for an object that a hook is to serialize.
+ * Gives the payload to pass on.
+ */
+export function tap(
+  payload: unknown,
+  record: (bytes: Uint8Array | undefined) => void,
+): Shape & { payload: unknown } {
+  const note = (chunk: unknown): void => record(bytesOf(chunk, undefined))
   const through = (stream: ReadableStream): ReadableStream =>
     stream.pipeThrough(
       new TransformStream({
@@ -34,6 +40,13 @@ export function tap(payload: unknown, record: (bytes: Uint8Array) => void): Shap
   }
   note(payload)
   return { kind: typeof payload === 'string' ? 'string' : 'buffer', payload }
+}
+
+/** Frees what is behind a payload that will not be sent. */
+export function release(payload: unknown): void {
+  if (payload instanceof Readable) payload.destroy()
+  const stream = (payload as Partial<Response> | undefined)?.body ?? payload
+  if (stream instanceof ReadableStream) stream.cancel().catch(() => {})
 }
 
 /** Makes the payload again. Hooks may change it, so it shares no memory with the store. */

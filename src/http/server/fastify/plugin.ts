@@ -34,7 +34,7 @@ const HOOKED = Symbol('cezve.hooked')
 
 /**
  * A Fastify plugin that caches responses. A route sets `config: { cache }` to its own options or to `false`,
- * and `fastify.httpCache` invalidates and counts.
+ * and `fastify.httpCache` has the methods for invalidation and statistics. Await the registration before adding routes.
  *
  * @example
  * await fastify.register(fastifyCache, { maxMemory: '128 MiB' })
@@ -89,6 +89,6 @@ function run(route: Route, request: Request, reply: Reply, done: () => void): vo
     response: reply.raw,
     original: request,
     next: done,
-    framework: new Passage(request, reply),
+    framework: new Passage(request, reply, done),
   })
 }

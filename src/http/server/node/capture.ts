@@ -96,7 +96,8 @@ export class Capture implements Outlet {
     const edits = isRecorded ? editsBetween(this.before, linesOf(response.getHeaders())) : undefined
     this.head = { status, statusText, hasNoReason: reason === '', headers, edits }
     const { statusHeader } = visit.route.cache
-    if (statusHeader !== undefined && !visit.hasStoodDown) response.setHeader(statusHeader, 'MISS')
+    if (statusHeader !== undefined && !visit.hasStoodDown && !visit.hasFallenBack)
+      response.setHeader(statusHeader, 'MISS')
     if (!visit.isKnownToClient(status, headers)) {
       return reason === '' ? this.inner.writeHead(status, '') : this.inner.writeHead(status)
     }

@@ -1,4 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import { isUint8Array } from 'node:util/types'
 import type { Fields } from '../../headers/fields.js'
 
 /** A middleware for node:http, Connect and Express. */
@@ -64,7 +65,7 @@ export function changeHeaders(response: ServerResponse, changes: Fields): void {
 export function bytesOf(chunk: unknown, encoding: unknown): Uint8Array | undefined {
   if (typeof chunk === 'string')
     return Buffer.from(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8')
-  return chunk instanceof Uint8Array ? chunk : undefined
+  return isUint8Array(chunk) ? chunk : undefined
 }
 
 export function callbackAmong(...values: unknown[]): Callback | undefined {
