@@ -4,7 +4,7 @@
 // Both are bundled, as Node takes longer to find and link many small modules than to run them.
 // It also compiles src/ into build/, for the declarations and for tests of internal functions.
 import { spawnSync } from 'node:child_process'
-import { chmodSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, isAbsolute, join, posix, relative, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { isDeepStrictEqual } from 'node:util'
@@ -19,6 +19,8 @@ const COMMAND_ENTRIES = {
 }
 /** What `poolLoader` runs on its threads. It has to be CommonJS, and both builds use this one. */
 const POOL_ENTRY = { 'cezve-pool-entry': 'src/threads/pool/entry.ts' }
+/** The compiler infers types such as `Uint8Array<ArrayBuffer>`, which TypeScript cannot read before 5.7. */
+const INFERRED_BUFFER_TYPE = /\b(\w+\d+Array|Buffer|DataView)<(?:Shared)?ArrayBuffer(?:Like)?>/g
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'))
@@ -90,7 +92,11 @@ function writeDeclarations() {
     return paths.map(([, path]) => join(dirname(file), `${path}.d.ts`))
   }
   const compiled = entries.map((entry) => join('build', `${entry}.d.ts`))
-  for (const file of reachedFrom(compiled, importsOf)) cpSync(file, join('dist/cjs', relative('build', file)))
+  for (const file of reachedFrom(compiled, importsOf)) {
+    const published = join('dist/cjs', relative('build', file))
+    mkdirSync(dirname(published), { recursive: true })
+    writeFileSync(published, readFileSync(file, 'utf8').replace(INFERRED_BUFFER_TYPE, '$1'))
+  }
   for (const entry of entries) {
     const path = posix.relative(posix.dirname(entry), `cjs/${entry}.js`)
     writeFileSync(`dist/${entry}.d.ts`, `export * from '${path.replace(/^cjs/, './cjs')}';\n`)

@@ -17,7 +17,7 @@ export interface TieredLoadOptions<V> extends Omit<LoadOptions, 'timeToLive'> {
   readonly timeToLive?: Lifetime<V> | undefined
 }
 
-/** @internal A lifetime whose duration, if it is one, is in milliseconds. */
+/** A lifetime whose duration, if it is one, is in milliseconds. */
 export type CheckedLifetime<V> = number | ((value: V, key: string) => Duration)
 
 /** @internal */

@@ -18,6 +18,7 @@ export function watchAbort(signal: AbortSignal, onAbort: () => void): () => void
   }
 }
 
-function tellWatchers(this: AbortSignal): void {
-  for (const callback of watchers.get(this) ?? []) callback()
+/** Not by `this`, which older versions of workerd do not set to the signal. */
+function tellWatchers({ target }: Event): void {
+  for (const callback of watchers.get(target as AbortSignal) ?? []) callback()
 }

@@ -1,10 +1,10 @@
 import type { Transform } from 'node:stream'
-import zlib from 'node:zlib'
+import zlib, { type Zlib } from 'node:zlib'
 
 /** A content coding that the compression can produce. */
 export type Encoding = 'zstd' | 'br' | 'gzip' | 'deflate'
 
-export type Encoder = Transform & zlib.Zlib
+export type Encoder = Transform & Zlib
 
 /** What Node has had since 22.15. */
 interface Zstd {
