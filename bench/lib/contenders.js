@@ -29,6 +29,15 @@ export const caches = {
   },
 }
 
+/** Compared with lru-cache alone, as it would otherwise count as a rival. */
+export const adapters = {
+  async 'cezve/lru-cache'({ capacity, ttl, weigh }) {
+    const { LRUCache } = await import('../../dist/lru-cache/index.js')
+    const sizes = weigh && { maxSize: capacity, sizeCalculation: weigh }
+    return withGetAndSet(new LRUCache({ max: capacity, ttl, ...sizes }))
+  },
+}
+
 function withGetAndSet(cache) {
   return { cache, get: (key) => cache.get(key), set: (key, value) => cache.set(key, value) }
 }

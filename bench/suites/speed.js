@@ -66,3 +66,11 @@ export function features({ rounds }) {
     rounds,
   )
 }
+
+export function lruAdapter({ rounds }) {
+  const workloads = ['plain', 'ttl', 'weigher'].flatMap((feature) =>
+    ['all hits', 'Zipf'].map((pattern) => [pattern, 'short strings', feature]),
+  )
+  const title = 'Read-through with the LRUCache adapter, nanoseconds a request'
+  return compare(title, ['cezve/lru-cache', 'lru-cache'], workloads, rounds)
+}
