@@ -35,13 +35,18 @@ test.each(['referer', 'sec-fetch-mode'])(
       () => [url, { referrer: `${url}/ann`, referrerPolicy: 'origin' }],
       () => [url, { mode: 'no-cors' }],
       () => [url, Object.create({ referrer: `${url}/inherited` })],
-      () => [new Request(url, { referrer: `${url}/eve`, mode: 'same-origin' })],
-      () => [new Request(url, { referrer: `${url}/eve` }), { method: 'GET' }],
-      () => [new Request(`${url}/moved`, { referrer: `${url}/joe` })],
     ]
     for (const make of [...calls, ...calls])
       expect(await (await cached(...make())).text(), String(make)).toBe(await (await fetch(...make())).text())
     expect(cached.stats().hits).toBeGreaterThan(0)
+    // Node 24's fetch drops a Request's referrer, against the standard, so these are compared with plain options.
+    const init = { referrer: `${url}/eve`, mode: 'same-origin' }
+    for (const [request, more, same] of [
+      [new Request(url, init), undefined, init],
+      [new Request(`${url}/moved`, init), undefined, init],
+      [new Request(url, init), { method: 'GET' }, { mode: init.mode }],
+    ])
+      expect(await (await cached(request, more)).text()).toBe(await (await fetch(url, same)).text())
   },
 )
 
@@ -71,10 +76,19 @@ describe('when the origin fails', () => {
     [{ headers: { 'cache-control': 'max-age=0' } }, 'max-age=60, must-revalidate'],
   ])('%j is told so, despite %s', async (init, value) => {
     const refused = await setUp(failing(value, (response) => response.writeHead(503).end('down')))
-    const dropped = await setUp(failing(value, hangUp), { networkFallback: true })
+    const dropped = await setUp(failing(value, hangUp))
     await Promise.all([refused.get(), dropped.get()])
     expect(await refused.get(init)).toBe('MISS down')
     await expect(dropped.get(init)).rejects.toThrow('fetch failed')
+  })
+
+  test.each([
+    ['max-age=60', 'STALE old'],
+    ['max-age=60, must-revalidate', 'failed'],
+  ])('no-cache with networkFallback, for %s, gives %s', async (value, expected) => {
+    const { get } = await setUp(failing(value, hangUp), { networkFallback: true })
+    await get()
+    expect(await get({ cache: 'no-cache' }).catch(() => 'failed')).toBe(expected)
   })
 
   test.each([

@@ -59,19 +59,12 @@ export class Exchange extends ClientQuery {
   ): Promise<Response> {
     const { cache } = this.client
     const stored = isUsable ? found : undefined
-    // In this mode the caller wants the origin's word or none.
-    const standIn = this.hop.mode === 'no-cache' ? undefined : stored
     let result: Reply | StoredResponse
     try {
       result = await this.validate(stored, fill, this.hop.headers, this.signal)
     } catch (error) {
       fill?.finish('failed')
-      if (
-        !this.signal?.aborted &&
-        standIn?.reuse.coversError(this.asked, cache.now(), this.graceFor(error, standIn))
-      ) {
-        return this.serveStale(standIn)
-      }
+      if (stored !== undefined && this.coversFailure(stored, error)) return this.serveStale(stored)
       cache.counts.misses++
       throw error
     }
@@ -79,10 +72,10 @@ export class Exchange extends ClientQuery {
       cache.counts.revalidatedHits++
       return this.serve(result, 'HIT')
     }
-    if (ORIGIN_ERRORS.includes(result.head.status) && standIn?.reuse.coversError(this.asked, cache.now())) {
+    if (stored !== undefined && this.coversStatus(stored, result.head.status)) {
       fill?.finish('failed')
       discard(result.response)
-      return this.serveStale(standIn)
+      return this.serveStale(stored)
     }
     cache.counts.misses++
     if (this.hop.method === 'HEAD') cache.compareHead(this, found, result.head)

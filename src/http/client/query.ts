@@ -1,7 +1,7 @@
 import type { HttpCache, Query } from '../cache/http-cache.js'
 import { type Directives, directivesOfRequest } from '../headers/cache-control.js'
 import { digest, type Fields, fieldOf, framed } from '../headers/fields.js'
-import type { Verdict } from '../policy/reuse.js'
+import { ORIGIN_ERRORS, type Verdict } from '../policy/reuse.js'
 import type { Rules } from '../policy/rules.js'
 import { hasAny } from '../policy/terms.js'
 import type { StoredResponse } from '../storage/shelf.js'
@@ -93,8 +93,23 @@ export class ClientQuery implements Query {
     return reuse.terms.allowsStale ? 'stale' : reuse.judge(this.asked, now)
   }
 
+  /** Whether a stored response may stand in for the origin's error. In the mode `no-cache`, the caller wants to hear of it. */
+  protected coversStatus({ reuse }: StoredResponse, status: number): boolean {
+    if (this.hop.mode === 'no-cache' || !ORIGIN_ERRORS.includes(status)) return false
+    return reuse.coversError(this.asked, this.client.cache.now())
+  }
+
+  /** The same for a failure of the network. In the mode `no-cache`, only `networkFallback: true` allows it. */
+  protected coversFailure(stored: StoredResponse, error: unknown): boolean {
+    const { reuse } = stored
+    const grace = this.graceFor(error, stored)
+    const isGranted = grace > 0 && reuse.terms.allowsStale && !reuse.terms.isStrict
+    if (this.signal?.aborted || (this.hop.mode === 'no-cache' && !isGranted)) return false
+    return reuse.coversError(this.asked, this.client.cache.now(), grace)
+  }
+
   /** How stale a response may be to stand in for this failure of the network (RFC 9111, 4.2.4). */
-  protected graceFor(error: unknown, { reuse }: StoredResponse): number {
+  private graceFor(error: unknown, { reuse }: StoredResponse): number {
     const { networkFallback } = this.client
     if (networkFallback !== undefined) return networkFallback ? Number.POSITIVE_INFINITY : 0
     const isDropped = DROP_CODES.includes((error as { cause?: { code: string } })?.cause?.code ?? '')
