@@ -1,6 +1,6 @@
 import { checkFunction } from '../common/errors.js'
 import { resolved } from '../common/values.js'
-import type { EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
+import type { Door, EntryPredicate, ErrorReporter, Id, WriteOptions } from '../engine/index.js'
 import { Engine } from '../engine/index.js'
 import type { Loader, SyncLoader } from '../loading/attempt.js'
 import { Batch, type BulkLoader, checkKeys } from '../loading/batch.js'
@@ -201,6 +201,10 @@ export class Core<K, V> implements LoadTarget<K, V> {
 
   dropOld(id: Id): void {
     if (this.refreshes !== undefined || this.settings.staleIfError !== undefined) this.engine.remove(id)
+  }
+
+  get costs(): Door<K, V> {
+    return this.engine.door
   }
 
   takePrevious(id: Id): V | undefined {

@@ -17,13 +17,15 @@ export interface CacheStats {
   readonly coalesced: number
   /** Milliseconds that loaders took, failed ones too. */
   readonly totalLoadTime: number
+  /** An estimate of the milliseconds that hits have saved: the hits times the mean load time. It is not enumerable. */
+  readonly savedLoadTime: number
   /** Values that left, by cause. */
   readonly removals: Readonly<Record<RemovalCause, number>>
 }
 
 export function statsOf<K, V>({ engine, loads }: Core<K, V>): CacheStats {
   const { hits, misses, removals } = engine
-  return {
+  return withSavedLoadTime({
     hits,
     misses,
     hitRatio: hits === 0 ? 0 : hits / (hits + misses),
@@ -37,5 +39,13 @@ export function statsOf<K, V>({ engine, loads }: Core<K, V>): CacheStats {
       replaced: removals[REPLACED],
       size: removals[SIZE],
     },
-  }
+  })
+}
+
+/** @internal The figure follows from the others, and is not enumerable so that whole objects compare as counts. */
+export function withSavedLoadTime<Counts extends Pick<CacheStats, 'hits' | 'loads' | 'totalLoadTime'>>(
+  counts: Counts,
+): Counts & { readonly savedLoadTime: number } {
+  const value = (counts.hits * counts.totalLoadTime) / Math.max(counts.loads, 1)
+  return Object.defineProperty(counts, 'savedLoadTime', { value }) as Counts & { savedLoadTime: number }
 }

@@ -20,6 +20,10 @@ export class Clock {
   }
 
   now(): number {
+    return this.exactNow()
+  }
+
+  exactNow(): number {
     const source = this.source
     const reading = source === undefined ? this.readPerformance() : source()
     if (!Number.isFinite(reading))

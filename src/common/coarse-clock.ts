@@ -38,7 +38,7 @@ export class CoarseClock extends Clock {
   private read(): void {
     if (this.setThrough !== setTimeout) this.timer = undefined
     this.setThrough = setTimeout
-    this.time = super.now()
+    this.time = this.exactNow()
     this.usesLeft = USES_PER_READING
     this.timer ??= setBackgroundTimeout(() => this.catchUp(), this.resolution)
   }

@@ -60,7 +60,12 @@ export class Door<K, V> {
   timeForCost(): number | undefined {
     if (this.table.eviction.policy.setCost === undefined && !this.observers.accesses?.wantsCosts)
       return undefined
-    return this.clock.now()
+    return this.clock.exactNow()
+  }
+
+  /** The time since `timeForCost` gave `start`. */
+  costSince(start: number | undefined): number | undefined {
+    return start === undefined ? undefined : this.clock.exactNow() - start
   }
 
   /** The key's entry, if it is live. */

@@ -47,6 +47,8 @@ export class Load<K, V> implements Flight<K, V> {
   /** The run of a loader whose outcome counts. Absent once the load is over. */
   attempt: Attempt | undefined = undefined
   startTime = 0
+  /** The same on the cache's clock, if the load's cost is wanted. */
+  costStart: number | undefined = undefined
   /** When the attempt times out, by `performance.now()`. */
   deadline: number | undefined = undefined
   /** In workerd, when the attempt's request was last seen to be alive. */

@@ -177,6 +177,7 @@ export class Loads<K, V> {
     load.attempt = attempt
     attempt.want()
     load.startTime = performance.now()
+    load.costStart = this.target.costs?.timeForCost()
     const { context } = attempt
     if (load.previous !== undefined && this.flights.isUntouched(load)) setPrevious(context, load.previous)
     const traced = this.target.traced

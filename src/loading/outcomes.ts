@@ -24,12 +24,9 @@ export class Outcomes<K, V> {
     }
     if (target.mayPut?.(id) === false) return false
     try {
-      target.put(
-        id,
-        key,
-        value,
-        tags === options?.tags ? options : { timeToLive: undefined, ...options, tags },
-      )
+      const cost = options?.cost ?? target.costs?.costSince(load.costStart)
+      const isAsGiven = tags === options?.tags && cost === options?.cost
+      target.put(id, key, value, isAsGiven ? options : { timeToLive: undefined, ...options, tags, cost })
     } catch (error) {
       this.discard(load, value)
       throw error

@@ -1,9 +1,11 @@
-import type { EntryPredicate, Id, WriteOptions } from '../engine/index.js'
+import type { Door, EntryPredicate, Id, WriteOptions } from '../engine/index.js'
 
 /** Where loaded values go. */
 export interface LoadTarget<K, V> {
   /** With this, loads are published on the tracing channel, under the cache's name. */
   readonly traced?: { readonly name?: string | undefined }
+  /** With this, a value is stored with the time that its load took, where that is wanted. */
+  readonly costs?: Pick<Door<K, V>, 'timeForCost' | 'costSince'>
   put(id: Id, key: K, value: V, options: WriteOptions | undefined): void
   matches(predicate: EntryPredicate<K, V>, key: K, value: V): boolean
   /** Whether the key can take a loaded value now. By default it can. */

@@ -27,6 +27,15 @@ export const MEASURES: readonly Measure[] = [
     help: 'Time that loaders took',
     read: async (source) => ((await source.stats()).totalLoadTime ?? Number.NaN) / 1000,
   },
+  {
+    prometheusName: 'saved_load_seconds',
+    openTelemetryName: 'saved_load_time',
+    // It falls when loads get quicker, which a counter must not.
+    type: 'gauge',
+    unit: 's',
+    help: 'Estimate of the load time that hits have saved',
+    read: async (source) => ((await source.stats()).savedLoadTime ?? Number.NaN) / 1000,
+  },
   { ...count('removals', '{entry}', 'Values that left the cache, by cause', 'removals'), label: 'cause' },
   level('entries', '{entry}', 'Entries in the cache', (source) => source.entryCount?.()),
   level('weighted_size', '{weight}', 'Total weight of the entries', (source) => source.weightedSize?.()),

@@ -49,7 +49,7 @@ export class Collector<K, V> {
   }
 
   private rowOf(entry: EntryView<K, V>): Row {
-    const { key, id, value, tags, popularity, remaining, remainingAtMost, age = 0 } = entry
+    const { key, id, value, tags, popularity, remaining, remainingAtMost, age = 0, cost = 0 } = entry
     const { codec } = this.options
     return {
       key: this.storedKey(key, id),
@@ -60,6 +60,7 @@ export class Collector<K, V> {
       remaining: remainingAtMost,
       remainingIdle: remaining < remainingAtMost ? remaining : NEVER,
       age,
+      cost,
     }
   }
 

@@ -85,6 +85,7 @@ export class Restorer<K, V> {
       remaining: remaining === NEVER ? undefined : remaining,
       remainingIdle: settings.timeToIdle === undefined ? undefined : idle,
       popularity,
+      cost: row.cost > 0 ? row.cost : undefined,
     })
     this.restored++
     engine.endWrite(now)

@@ -1,5 +1,5 @@
 import type { MemoryStats } from '../cache/memory-stats.js'
-import type { CacheStats } from '../cache/stats.js'
+import { type CacheStats, withSavedLoadTime } from '../cache/stats.js'
 import { EXPIRED, EXPLICIT, REPLACED, SIZE } from '../engine/index.js'
 import { ENTRY_COUNT, PAYLOAD_BYTES } from './memory/layout.js'
 import { LEASES } from './memory/queues.js'
@@ -21,7 +21,7 @@ export function statsOf<V>(store: Store<V>): CacheStats {
   const hits = seats.total('hits')
   const misses = seats.total('misses')
   const removed = (cause: number): number => store.sum((table) => table.removals[cause])
-  return {
+  return withSavedLoadTime({
     hits,
     misses,
     hitRatio: hits / Math.max(hits + misses, 1),
@@ -35,7 +35,7 @@ export function statsOf<V>(store: Store<V>): CacheStats {
       replaced: removed(REPLACED),
       size: removed(SIZE),
     },
-  }
+  })
 }
 
 export function memoryStatsOf<V>(store: Store<V>): SharedMemoryStats {

@@ -1,3 +1,4 @@
+import { withSavedLoadTime } from '../cache/stats.js'
 import type { LocalTier } from './local-tier.js'
 import type { Fetcher } from './reading/fetcher.js'
 import type { Tier } from './tier.js'
@@ -32,6 +33,8 @@ export interface TieredCacheStats {
   readonly coalesced: number
   /** Milliseconds that loaders took, failed ones too. */
   readonly totalLoadTime: number
+  /** An estimate of the milliseconds that hits have saved: the hits times the mean load time. It is not enumerable. */
+  readonly savedLoadTime: number
   /** By label: `local`, and each store. */
   readonly tiers: Readonly<Record<string, TierStats>>
 }
@@ -48,7 +51,7 @@ export function statsOf<V>(
     label,
     { ...withRatio(hits, misses), errors, pendingInvalidations: owed },
   ])
-  return {
+  return withSavedLoadTime({
     // A load that is taken over asks the stores again, for a miss that was counted once.
     ...withRatio(engine.hits + storeHits, Math.max(engine.misses - storeHits, 0)),
     loads: fetcher.loads,
@@ -59,7 +62,7 @@ export function statsOf<V>(
       local: { ...withRatio(engine.hits, engine.misses), errors: 0, pendingInvalidations: 0 },
       ...Object.fromEntries(ofStores),
     },
-  }
+  })
 }
 
 function withRatio(hits: number, misses: number): Pick<TierStats, 'hits' | 'misses' | 'hitRatio'> {

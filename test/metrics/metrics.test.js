@@ -77,6 +77,7 @@ describe.each([prometheus, openTelemetry].map((make) => [make.name, make]))('%s'
       'load_failures|users': 1,
       'coalesced|users': 1,
       'load_time|users': users.stats().totalLoadTime / 1000,
+      'saved_load_time|users': users.stats().totalLoadTime / 4 / 1000,
       'removals|users|size': 1,
       'removals|users|expired': 0,
       'entries|users': 2,

@@ -101,12 +101,12 @@ class CostAware implements Policy {
     this.popularity.raiseTo(hash, popularity)
   }
 
-  onMiss(hash: number, weight: number): void {
+  onMiss(hash: number): void {
     const { count } = this.entries
     if (this.hasEvicted) this.time = (this.time + TICKS_PER_TURNOVER / Math.max(count, 1)) % 2 ** 16
     this.now = this.time | 0
     this.popularity.expectAtLeast(count)
-    this.window.onMiss(hash, weight, count)
+    this.window.onMiss(hash, count)
     const age = this.departures.take(hash, this.now)
     if (age !== UNKNOWN) this.popularity.increment(hash)
     if (age !== UNKNOWN && age < TICKS_PER_TURNOVER) this.window.onReturn(count)

@@ -8,7 +8,7 @@ import {
 } from '../tiny-lfu/window-sizer.js'
 
 const FIRST_SHARE = 1 / 512
-/** How many times its own weight each mistake moves the window by. */
+/** How many entries of the mean weight each mistake moves the window by: a hit on a heavy one is worth no more. */
 const STEP = 4
 /** How many returns one read of a likely victim outweighs. */
 const RETURNS_PER_READ = 8
@@ -40,10 +40,11 @@ export class Window {
     this.evicted = RecentHashes.spanning(slots * RECENT_SHARE)
   }
 
-  onMiss(hash: number, weight: number, entryCount: number): void {
+  onMiss(hash: number, entryCount: number): void {
     const span = entryCount * RECENT_SHARE
-    if (this.rejected.take(hash) < span) this.moveBy(weight * STEP)
-    else if (this.evicted.take(hash) < span) this.moveBy(-weight * STEP)
+    const step = (STEP * this.capacity) / entryCount
+    if (this.rejected.take(hash) < span) this.moveBy(step)
+    else if (this.evicted.take(hash) < span) this.moveBy(-step)
   }
 
   /** A key has come back that an LRU would have kept. */

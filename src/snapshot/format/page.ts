@@ -15,6 +15,8 @@ export interface Row {
   readonly remainingIdle: number
   /** 0 when it is not known. */
   readonly age: number
+  /** What a miss on it costs, where the policy keeps that; otherwise 0. */
+  readonly cost: number
 }
 
 /** The entries of one frame. They are encoded together, which is many times faster than one by one. */
@@ -31,6 +33,7 @@ const TIME_COLUMNS = [
   { read: (row: Row) => row.remaining, fallback: NEVER },
   { read: (row: Row) => row.remainingIdle, fallback: NEVER },
   { read: (row: Row) => row.age, fallback: 0 },
+  { read: (row: Row) => row.cost, fallback: 0 },
 ]
 const COUNT_AT = 8
 const COLUMNS_AT = 12
@@ -89,7 +92,7 @@ export function decodePage(body: Buffer): Page {
   const view = new DataView(body.buffer, body.byteOffset, body.length)
   const count = view.getUint32(COUNT_AT, true)
   let end = POPULARITY_AT + count
-  const [remainingAt, idleAt, ageAt] = TIME_COLUMNS.map(({ fallback }, column) => {
+  const [remainingAt, idleAt, ageAt, costAt] = TIME_COLUMNS.map(({ fallback }, column) => {
     if ((body[COLUMNS_AT] & (1 << column)) === 0) return () => fallback
     const start = end
     end += count * TIME_BYTES
@@ -105,6 +108,7 @@ export function decodePage(body: Buffer): Page {
     remaining: remainingAt(row),
     remainingIdle: idleAt(row),
     age: ageAt(row),
+    cost: costAt(row),
   })
   return { time: view.getFloat64(0, true), length: count, rowAt }
 }

@@ -236,10 +236,15 @@ export class Fetcher<V> {
     this.loads++
     try {
       // This is how the loads tell that a loader asks for its own key.
+      const { door } = this.local.engine
+      const costStart = door.timeForCost()
       for (const job of jobs) if (job.load !== undefined) job.load.isCalling = true
       const values = load(jobs)
       for (const job of jobs) if (job.load !== undefined) job.load.isCalling = false
-      return await values
+      const loaded = await values
+      const loadTime = door.costSince(costStart)
+      for (const job of jobs) job.loadTime = loadTime
+      return loaded
     } catch (error) {
       this.loadFailures++
       throw error

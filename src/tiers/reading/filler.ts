@@ -111,7 +111,10 @@ export class Filler<V> {
     tags: readonly string[],
   ): void {
     const { key, load } = job
-    this.local.keep(key, entry.value, age, entry.timeToLive - age, { tags, cost: job.options?.cost })
+    this.local.keep(key, entry.value, age, entry.timeToLive - age, {
+      tags,
+      cost: job.options?.cost ?? job.loadTime,
+    })
     job.isUnkept = false
     // The listener hears of it when the entry leaves, and must not again if the load is given up after this.
     if (load !== undefined) load.previous = entry.value

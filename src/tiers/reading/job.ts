@@ -19,6 +19,8 @@ interface HeldLease {
 export class Job<V> {
   value: V | undefined = undefined
   sawUnreadable = false
+  /** How long the loader took, if the local cache wants to know. */
+  loadTime: number | undefined = undefined
   /** The youngest of the stores' entries that are too old to serve. */
   old: Stamped<V> | undefined = undefined
   /** Whether the value is the loader's, and the local cache, whose listener would hear of it, has not had it yet. */
