@@ -127,7 +127,7 @@ export class Engine<K, V> {
 
   /** The value that a load replaces: live or expired, but never invalidated. Frees a dead entry, as a read does. */
   takePrevious(id: Id): V | undefined {
-    const slot = this.index.find(id)
+    const slot = this.index.findAgain(id)
     if (slot === NO_SLOT) return undefined
     const now = this.table.now()
     const value = this.table.invalidationTimeOf(slot) === Infinity ? this.slots.valueAt(slot) : undefined

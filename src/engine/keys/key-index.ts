@@ -52,10 +52,15 @@ export class KeyIndex {
     return this.table.findOther(this.hashOfOther(key), key)
   }
 
+  /** As `find`, for a key that may just have missed. */
+  findAgain(key: unknown): Slot {
+    return this.missedKey !== undefined && key === this.missedKey ? NO_SLOT : this.find(key)
+  }
+
   /** As `find`, and leaves the hash of an absent key in `lastHash`. */
   findForWrite(key: unknown): Slot {
     if (typeof key === 'string') {
-      const slot = this.missedKey !== undefined && key === this.missedKey ? NO_SLOT : this.find(key)
+      const slot = this.findAgain(key)
       if (slot !== NO_SLOT) return slot
       if (key.length <= LONGEST_SHORT_KEY) this.fitPrefixTo(key)
       else this.hints ??= this.slots.attach(new StringHints(this.slots, this.seed, this.isFrugal ? 1 : 4))

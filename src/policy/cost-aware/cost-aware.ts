@@ -87,6 +87,7 @@ class CostAware implements Policy {
 
   setCost(slot: Slot, cost: number): void {
     this.worths.setCost(slot, cost)
+    this.window.onCost(this.worths.relativeCostOf(slot))
   }
 
   costOf(slot: Slot): number | undefined {
@@ -106,10 +107,9 @@ class CostAware implements Policy {
     if (this.hasEvicted) this.time = (this.time + TICKS_PER_TURNOVER / Math.max(count, 1)) % 2 ** 16
     this.now = this.time | 0
     this.popularity.expectAtLeast(count)
-    this.window.onMiss(hash, count)
     const age = this.departures.take(hash, this.now)
     if (age !== UNKNOWN) this.popularity.increment(hash)
-    if (age !== UNKNOWN && age < TICKS_PER_TURNOVER) this.window.onReturn(count)
+    this.window.onMiss(hash, age !== UNKNOWN && age < TICKS_PER_TURNOVER, count)
     this.missedGap = age === UNKNOWN ? LONGEST_GAP : Math.min(Math.max(age, SHORTEST_FIRST_GAP), LONGEST_GAP)
     this.missedFrequency = this.frequencyOf(hash)
   }

@@ -21,6 +21,10 @@ export class Window {
   evicted = RecentHashes.spanning(1)
   private capacity = Number.POSITIVE_INFINITY
   private returns = 0
+  // What the last miss has shown. It counts for as much as that miss cost, which is known only afterwards.
+  private pendingMove = 0
+  private pendingReturns = 0
+  private pendingWeight = 1
 
   get byteLength(): number {
     return this.rejected.byteLength + this.evicted.byteLength
@@ -40,24 +44,35 @@ export class Window {
     this.evicted = RecentHashes.spanning(slots * RECENT_SHARE)
   }
 
-  onMiss(hash: number, entryCount: number): void {
+  /** `isReturn` says that an LRU would have kept the key. */
+  onMiss(hash: number, isReturn: boolean, entryCount: number): void {
+    this.learn(entryCount)
     const span = entryCount * RECENT_SHARE
     const step = (STEP * this.capacity) / entryCount
-    if (this.rejected.take(hash) < span) this.moveBy(step)
-    else if (this.evicted.take(hash) < span) this.moveBy(-step)
+    if (this.rejected.take(hash) < span) this.pendingMove = step
+    else if (this.evicted.take(hash) < span) this.pendingMove = -step
+    this.pendingReturns = isReturn ? 1 : 0
   }
 
-  /** A key has come back that an LRU would have kept. */
-  onReturn(entryCount: number): void {
-    if (++this.returns < Math.max(entryCount * RETURNS_TO_LEAP, FEWEST_RETURNS_TO_LEAP)) return
-    this.returns = 0
-    this.moveBy(this.capacity * LEAP_SHARE)
+  /** The last miss cost that many times the mean. */
+  onCost(relativeCost: number): void {
+    this.pendingWeight = relativeCost
   }
 
   /** An entry that was about to be evicted has been read, so the main space is earning its room. */
   onVictimRead(shrinkBy: number): void {
     this.returns = Math.max(this.returns - RETURNS_PER_READ, 0)
     this.moveBy(-shrinkBy)
+  }
+
+  private learn(entryCount: number): void {
+    if (this.pendingMove !== 0) this.moveBy(this.pendingMove * this.pendingWeight)
+    this.returns += this.pendingReturns * this.pendingWeight
+    this.pendingMove = 0
+    this.pendingWeight = 1
+    if (this.returns < Math.max(entryCount * RETURNS_TO_LEAP, FEWEST_RETURNS_TO_LEAP)) return
+    this.returns = 0
+    this.moveBy(this.capacity * LEAP_SHARE)
   }
 
   private moveBy(weight: number): void {

@@ -22,6 +22,9 @@ const GREATEST_COST = 1e30
 /** The typical cost follows about this many of the latest. */
 const COSTS_FOLLOWED = 256
 
+/** One load sways the window no more than this many ordinary ones. */
+const GREATEST_RELATIVE_COST = 8
+
 /** For each half tick, the part of the worth that depends on time. */
 const DECAY = Float64Array.from({ length: 3 * WORTHLESS_AGE }, (_, halves) => (halves / 2 + 0.5) ** -0.8)
 
@@ -33,6 +36,7 @@ export class Worths {
   costs = new Float32Array(0)
   /** A geometric mean, which one freak load hardly moves. */
   private typicalCost = 1
+  private meanCost = 1
   private costsSeen = 0
 
   get byteLength(): number {
@@ -63,8 +67,14 @@ export class Worths {
     const cost = Math.min(Math.max(given, LEAST_COST), GREATEST_COST)
     this.costs[slot] = cost
     this.costsSeen = Math.min(this.costsSeen + 1, COSTS_FOLLOWED)
+    const counted = this.costsSeen === 1 ? cost : Math.min(cost, this.typicalCost * COSTS_FOLLOWED)
+    this.meanCost += (counted - this.meanCost) / this.costsSeen
     if (cost !== this.typicalCost)
       this.typicalCost *= Math.exp(Math.log(cost / this.typicalCost) / this.costsSeen)
+  }
+
+  relativeCostOf(slot: Slot): number {
+    return Math.min(this.costs[slot] / this.meanCost, GREATEST_RELATIVE_COST)
   }
 
   resize(length: number): void {
