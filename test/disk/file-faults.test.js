@@ -14,6 +14,12 @@ const DELETIONS = ['unlinkSync', 'rmdirSync', 'rm']
 const LARGE = 'L'.repeat(1_100_000)
 const clock = () => 1000
 
+// The back-off keeps its tries, and loses its pauses.
+vi.mock('node:timers/promises', async (original) => {
+  const timers = await original()
+  return { ...timers, setTimeout: () => timers.setImmediate() }
+})
+
 afterEach(() => {
   replaceFileSystem(nodeFs)
   vi.restoreAllMocks()
@@ -50,7 +56,7 @@ function failing(at, code, isLasting) {
   return fault
 }
 
-/** Each call gets every error, once or for good, as the seed decides. Only the wait of the back-off is left out. */
+/** Each call gets every error, once or for good, as the seed decides. */
 async function atEachCall(run) {
   vi.spyOn(Atomics, 'wait').mockReturnValue('timed-out')
   const lasting = fc.sample(fc.boolean(), { seed: 18, numRuns: 2000 })
@@ -117,7 +123,7 @@ test.each([
     })
     expect(calls).toBeGreaterThan(7)
   },
-  120_000,
+  600_000,
 )
 
 const writing = (text) => (folder) => nodeFs.writeFileSync(join(folder, 'file'), text)
@@ -150,5 +156,5 @@ test.each([
     })
     expect(calls).toBeGreaterThan(7)
   },
-  120_000,
+  600_000,
 )

@@ -126,6 +126,23 @@ test('folders that will not go are forgotten, and go later', async () => {
   expect(filesIn(place)).toEqual([])
 })
 
+test("another user's folder is served, and is forgotten in its turn", async () => {
+  const place = newFolder()
+  let now = 0
+  const folders = await FolderCache.open(place, { maxSize: 2, onError() {}, clock: () => (now += 1000) })
+  const path = await put(folders, 'a')
+  const [lock] = filesIn(place, 'cezve-v1/locks')
+  const { openSync } = fs
+  const spy = vi.spyOn(fs, 'openSync').mockImplementation((file, flags, mode) => {
+    if (file === lock && flags !== 'r') throw Object.assign(new Error('denied'), { code: 'EACCES' })
+    return openSync(file, flags, mode)
+  })
+  onTestFinished(() => spy.mockRestore())
+  expect(await put(folders, 'a')).toBe(path)
+  for (const key of 'bc') await put(folders, key)
+  expect([await keysOf(folders), fs.existsSync(path)]).toEqual([['b', 'c'], true])
+})
+
 test('the marks of version 1 are honoured', async () => {
   const folder = newFolder()
   for (const fixture of ['layout-1', 'leftovers-1']) {

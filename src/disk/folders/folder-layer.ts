@@ -213,12 +213,13 @@ export class Layer {
   forget(id: string, token: string | undefined, evenInUse: boolean): boolean {
     const keyLock = FileLock.try(this.fillLock(id))
     if (keyLock === undefined) return false
-    let useLock: FileLock | undefined
+    let useLock: FileLock | null | undefined
     try {
       if (this.read(id)?.token !== token) return false
       if (token !== undefined && !evenInUse) {
-        useLock = FileLock.try(this.useLock(token))
-        if (useLock === undefined) return false
+        // Another user's lock may refuse us. Forgetting is safe even so: only deleting the files needs the lock.
+        useLock = this.leftovers.attempt(() => FileLock.try(this.useLock(token)) ?? null)
+        if (useLock === null) return false
       }
       return this.removeRecord(id, token)
     } finally {
