@@ -70,7 +70,7 @@ export class Tier {
     if (this.isClosed) return undefined
     const isHidden = this.backlog.hidesKey(key)
     const claim = await this.attempt('give a lease', key, () => this.store.claim?.(key, tags))
-    return claim && { bytes: isHidden ? undefined : claim.bytes, lease: claim.lease }
+    return claim && { bytes: isHidden ? undefined : claim.bytes, lease: claim.lease, holder: claim.holder }
   }
 
   /** Runs a step that no caller depends on. A failure is reported, and gives `undefined`. */

@@ -1,12 +1,10 @@
-import { Cache } from 'cezve'
 import { expect, onTestFinished, test } from 'vitest'
 import { addReplica, startCluster } from './server.js'
-import { eventually, fleetOn, withRedis } from './set-up.js'
+import { eventually, fleetOn, withoutLocal, withRedis } from './set-up.js'
 
 const KINDS = ['ioredis cluster', 'node-redis cluster']
 // The braces put all of these in slot 15495, which the third master has.
 const [KEPT, LOST, OWED, LATER] = ['{a}kept', '{a}lost', '{a}owed', '{a}later']
-const withoutLocal = (builder) => builder.local(Cache.builder().maxCapacity(0))
 const succeeds = (change) => eventually(() => change().then(() => true)).toBe(true)
 
 /** `direct` has no local copies, so it shows what Redis has. `patient` sets the scene before the failure. */

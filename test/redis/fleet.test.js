@@ -4,7 +4,6 @@ import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join as joinPath } from 'node:path'
-import { Cache } from 'cezve'
 import { DiskCache, diskStore } from 'cezve/disk'
 import { redisStore } from 'cezve/redis'
 import { TieredCache } from 'cezve/tiers'
@@ -13,7 +12,7 @@ import { manualLoader, range } from '../support/helpers.js'
 import { fail } from '../tiers/set-up.js'
 import { storeSuite } from '../tiers/store-suite.js'
 import { startCluster, startServer } from './server.js'
-import { connect, eventually, fleetOn, PATIENT, withRedis } from './set-up.js'
+import { connect, eventually, fleetOn, PATIENT, withoutLocal, withRedis } from './set-up.js'
 
 const RED = { tags: ['red'] }
 const CHANGES = [
@@ -22,7 +21,6 @@ const CHANGES = [
   ['invalidateAll', (cache) => cache.invalidateAll(), undefined],
   ['insert', (cache) => cache.insert('a', 'new'), 'new'],
 ]
-const withoutLocal = (builder) => builder.local(Cache.builder().maxCapacity(0))
 
 async function startInstance(settings) {
   const child = fork(new URL('instance.js', import.meta.url), [JSON.stringify(settings)], { execArgv: [] })

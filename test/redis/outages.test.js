@@ -1,22 +1,14 @@
 import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
 import { connect as connectSocket, createServer } from 'node:net'
-import { Cache } from 'cezve'
 import { redisStore } from 'cezve/redis'
 import { TieredCache } from 'cezve/tiers'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { range, settle } from '../support/helpers.js'
-import { HOST, startServer } from './server.js'
-import { connect, eventually, fleetOn, PATIENT, withRedis } from './set-up.js'
+import { HOST } from './server.js'
+import { connect, eventually, fleetOn, ownServer, PATIENT, withoutLocal, withRedis } from './set-up.js'
 
-const withoutLocal = (builder) => builder.local(Cache.builder().maxCapacity(0))
 const pending = (cache) => cache.stats().tiers.redis.pendingInvalidations
-
-async function ownServer(settings) {
-  const server = await startServer(() => settings)
-  onTestFinished(() => server.stop())
-  return server
-}
 
 /** A way to the server whose present connections can fall silent without closing, as behind a firewall. */
 async function relayTo(port) {

@@ -1,7 +1,7 @@
 // Real servers for the tests, the example and the benchmarks, on free loopback ports.
 import { execFile, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -31,23 +31,30 @@ class Server {
   #child
   #folder = mkdtempSync(join(tmpdir(), 'cezve-redis-'))
   #settings
+  #leading = []
 
-  constructor(port, settings) {
+  /** With `sentinel`, the lines of a sentinel.conf, it is a Sentinel. */
+  constructor(port, { sentinel, ...settings } = {}) {
     this.port = port
-    this.#settings = { port, bind: HOST, dir: this.#folder, save: '', ...settings }
+    this.#settings = { port, bind: HOST, dir: this.#folder, ...(sentinel ? {} : { save: '' }), ...settings }
+    if (sentinel === undefined) return
+    this.#leading = [join(this.#folder, 'sentinel.conf'), '--sentinel']
+    writeFileSync(this.#leading[0], sentinel.map((line) => `sentinel ${line}\n`).join(''))
   }
 
   /** Also after `kill`, on the same port and with the same files. */
   async start() {
     const flags = Object.entries(this.#settings).flatMap(([name, value]) => [`--${name}`, `${value}`])
-    const child = spawn('redis-server', flags, { stdio: ['ignore', 'pipe', 'inherit'] })
+    const child = spawn('redis-server', [...this.#leading, ...flags], {
+      stdio: ['ignore', 'pipe', 'inherit'],
+    })
     this.#child = child
     running.add(child)
     await new Promise((resolve, reject) => {
       let log = ''
       child.stdout.on('data', (text) => {
         log += text
-        if (log.includes('Ready to accept connections')) resolve()
+        if (/Ready to accept connections|Sentinel ID/.test(log)) resolve()
       })
       child.once('error', reject).once('exit', () => {
         running.delete(child)
@@ -115,13 +122,15 @@ const clusterSettings = (busPort) => ({
   'repl-diskless-sync-delay': 0,
 })
 
-/** Three masters. */
-export async function startCluster() {
-  const nodes = await Promise.all([1, 2, 3].map(() => startServer(clusterSettings)))
-  const firstSlotOf = (at) => Math.floor((SLOTS * at) / nodes.length)
+/** Three masters with slots, and then `empty` ones without. */
+export async function startCluster({ empty = 0, settings } = {}) {
+  const start = () => startServer((busPort) => ({ ...clusterSettings(busPort), ...settings }))
+  const nodes = await Promise.all(Array.from({ length: 3 + empty }, start))
+  const firstSlotOf = (at) => Math.floor((SLOTS * at) / 3)
   for (const [at, node] of nodes.entries()) {
     await node.cli('cluster', 'set-config-epoch', at + 1)
-    await node.cli('cluster', 'addslotsrange', firstSlotOf(at), firstSlotOf(at + 1) - 1)
+    node.id = await node.cli('cluster', 'myid')
+    if (at < 3) await node.cli('cluster', 'addslotsrange', firstSlotOf(at), firstSlotOf(at + 1) - 1)
   }
   for (const [at, node] of nodes.entries()) {
     for (const other of nodes.slice(0, at))
@@ -129,6 +138,8 @@ export async function startCluster() {
   }
   for (const node of nodes)
     await node.waitFor(/cluster_state:ok\s+cluster_slots_assigned:16384/, 'cluster', 'info')
+  for (const node of nodes)
+    for (const { id } of nodes) await node.waitFor(new RegExp(`^${id} .* connected`, 'm'), 'cluster', 'nodes')
   return { nodes, port: nodes[0].port, stop: () => Promise.all(nodes.map((node) => node.stop())) }
 }
 
@@ -144,4 +155,25 @@ export async function addReplica({ nodes }, master) {
   const known = new RegExp(`^${await replica.cli('cluster', 'myid')} .* connected`, 'm')
   for (const node of others) await node.waitFor(known, 'cluster', 'nodes')
   return replica
+}
+
+/** A master called `main`, a replica that is in step, and Sentinels that know of both and of each other. */
+export async function startSentinels(count = 1, downAfter = 120_000) {
+  const master = await startServer(() => ({ 'repl-diskless-sync-delay': 0 }))
+  const replica = await startServer()
+  await replica.cli('replicaof', HOST, master.port)
+  await replica.waitFor(/master_link_status:up/, 'info', 'replication')
+  const sentinel = [
+    `monitor main ${HOST} ${master.port} ${(count >> 1) + 1}`,
+    `known-replica main ${HOST} ${replica.port}`,
+    `down-after-milliseconds main ${downAfter}`,
+    'failover-timeout main 10000',
+  ]
+  const sentinels = await Promise.all(Array.from({ length: count }, () => startServer(() => ({ sentinel }))))
+  for (const each of sentinels) {
+    await each.waitFor(new RegExp(`slaves=1,sentinels=${count}`), 'info', 'sentinel')
+    await each.waitFor(/master-link-status\nok/, 'sentinel', 'replicas', 'main')
+  }
+  const stop = () => Promise.all([master, replica, ...sentinels].map((server) => server.stop()))
+  return { master, replica, sentinels, ports: sentinels.map(({ port }) => port), stop }
 }

@@ -106,3 +106,31 @@ test('a store gets the bytes as they were when insert was called', async () => {
   await done
   expect(`${await open().get('a')}`).toBe(TEXT)
 })
+
+test.each([
+  ['damaged', `[${'{},'.repeat(1000)}{}]`],
+  ['damaged', `${'['.repeat(1000)}${']'.repeat(1000)}`],
+  ['damaged', '"a"'],
+  ['at most 65536', `[${'"",'.repeat(70_000)}""]`],
+])('crafted tags are refused before they are parsed: %s (%#)', async (reason, tags) => {
+  const { cache, store, errors } = setUp((builder) => builder.codec(bytesCodec()))
+  const header = Buffer.from(fixture('bytes').subarray(0, 24 + 'bytes'.length))
+  header.writeUInt32LE(tags.length, 20)
+  await store.set('a', Buffer.concat([header, Buffer.from(tags)]), FOREVER)
+  expect(await cache.get('a')).toBeUndefined()
+  expect(errors).toMatchObject([{ source: 'codec', message: expect.stringContaining(reason) }])
+})
+
+test('tags with quotes, backslashes and brackets come back as they were', async () => {
+  const { cache, open, store } = setUp()
+  const tags = ['"', '\\', '\\"],[{', ',', 'ç\ud800']
+  await cache.insert('a', 1, { tags })
+  store.deleteTag = async () => {}
+  for (const tag of tags) {
+    const reader = open()
+    await reader.get('a')
+    await reader.invalidateTag(tag)
+    await reader.get('a')
+    expect(reader.stats().tiers.store.hits).toBe(2)
+  }
+})

@@ -79,7 +79,7 @@ export class Subscription {
     const echoChannel = `${this.channel}:${this.messages.sender}`
     const session: Session = { node, line: undefined, echoChannel, proof: undefined, isListening: false }
     this.session = session
-    if (this.driver.topology !== 'server') this.watch(session)
+    if (this.driver.topology === 'sentinel') this.watch(session)
     this.expect(session, this.listen(session), () => {
       // After a loss, the server's word that it has subscribed us is not enough.
       if (this.hasTried) return this.prove(session)
@@ -151,7 +151,7 @@ export class Subscription {
     )
   }
 
-  /** Follows the user's client to a new master without waiting for a heartbeat to fail. */
+  /** Follows the user's client to a new master without waiting for a heartbeat. In a cluster, any node hears. */
   private watch(session: Session): void {
     this.watchTimer = setBackgroundTimeout(() => {
       if (!this.driver.isReady() || this.driver.masters().includes(session.node)) this.watch(session)
