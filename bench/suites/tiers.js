@@ -6,6 +6,7 @@ const CONTENDERS = ['cezve', 'bentocache', 'cache-manager']
 const PROCESSES = 4
 const CALLERS = 250
 const OUTAGE_PHASE_MS = 4000
+const TAGGED_ENTRIES = 50_000
 
 async function servers() {
   const { hasRedis, startServer } = await import('../../test/redis/server.js')
@@ -59,5 +60,22 @@ export async function tierOutage() {
     'Redis frozen, killed and restarted under load',
     ['phase', 'getWith calls', 'failed', 'paid a timeout', 'stale', 'stale in Redis', 'retained MiB'],
     runAlone('cases/tier-outage.js', [OUTAGE_PHASE_MS]),
+  )
+}
+
+export async function tierTags() {
+  const rows = []
+  for (const policy of ['noeviction', 'volatile-lru']) {
+    const server = await (await servers())(() => ({ maxmemory: '1gb', 'maxmemory-policy': policy }))
+    try {
+      rows.push([policy, ...runAlone('cases/tier-tags.js', [server.port, TAGGED_ENTRIES])])
+    } finally {
+      await server.stop()
+    }
+  }
+  printTable(
+    `Tags on ${TAGGED_ENTRIES} entries in Redis`,
+    ['policy', 'insert, ms', 'first invalidateTag, ms', 'later ones, ms', 'server MiB'],
+    rows,
   )
 }

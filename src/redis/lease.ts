@@ -92,11 +92,15 @@ export class Lease implements StoreLease {
       asBuffer(bytes),
       `${lifetime ?? ''}`,
     ]
+    // The commit succeeds within one lease from now, or not at all.
+    const list = (): Promise<void> => tagIndex.list(this.entry, tags, (lifetime as number) + duration)
+    const node = connection.driver.nodeOf(this.redisKey)
     let reply: unknown
     try {
-      // The commit succeeds within one lease from now, or not at all.
-      if (tags.length > 0) await tagIndex.list(this.entry, tags, (lifetime as number) + duration)
+      if (tags.length > 0) await list()
       reply = await connection.run(COMMIT, this.redisKey, [...parameters, ...tags])
+      // A failover between the two may have left the listings behind.
+      if (tags.length > 0 && connection.driver.nodeOf(this.redisKey) !== node) await list()
     } catch (error) {
       return this.abandonFor(error)
     }

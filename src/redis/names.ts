@@ -12,7 +12,7 @@ export class Names {
   /** Matches the entries, in `SCAN`. */
   readonly entryPattern: string
   /** How names start in Redis. No client adds its own prefix to patterns and channels. */
-  private readonly fullStart: string
+  readonly fullStart: string
   /** How they start in commands. */
   private readonly start: string
 

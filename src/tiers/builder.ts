@@ -1,6 +1,7 @@
 import { CacheBuilder } from '../cache/builder.js'
 import { Cache, coreOf } from '../cache/cache.js'
 import type { Settings } from '../cache/settings.js'
+import { refuseExtraArguments } from '../cache/stray-arguments.js'
 import { type Codec, checkCodec } from '../codecs/codec.js'
 import { structuredCodec } from '../codecs/structured.js'
 import { type Duration, parseDuration, parsePositiveDuration } from '../common/duration.js'
@@ -34,12 +35,16 @@ export class TieredCacheBuilder<V> {
     wallClock: () => Date.now(),
   }
 
+  static {
+    refuseExtraArguments(TieredCacheBuilder)
+  }
+
   /** @internal */
   constructor(create: (settings: TieredSettings<V>) => TieredCache<V>) {
     this.#create = create
   }
 
-  /** The local cache, as a builder. Its lifetimes limit the local copies only. The default holds 10,000 entries. */
+  /** Sets up the local cache, from a builder. Its lifetimes apply only to local copies. The default holds 10,000 entries. */
   local(builder: CacheBuilder<string, V>): this {
     if (!(builder instanceof CacheBuilder))
       throw wrongType(
@@ -52,13 +57,13 @@ export class TieredCacheBuilder<V> {
   }
 
   /** Adds a store behind those added before. `label` names it in statistics and errors; the default is its own name. */
-  store(store: Store, options: { readonly label?: string | undefined } = {}): this {
+  store(store: Store, options?: { readonly label?: string | undefined }): this {
     checkStore(store)
-    checkOptions("store's options", options, ['label'])
+    if (options !== undefined) checkOptions("store's options", options, ['label'])
     const { stores } = this.#settings
     const isTaken = (label: string): boolean => label === 'local' || stores.has(label)
     const name = store.name ?? 'store'
-    const label = options.label ?? (isTaken(name) ? `${name}-${stores.size + 1}` : name)
+    const label = options?.label ?? (isTaken(name) ? `${name}-${stores.size + 1}` : name)
     if (typeof label !== 'string' || label === '' || isTaken(label))
       throw wrongType('label', label, 'a string that is not empty, "local" or the label of another store')
     return this.#with({ stores: new Map(stores).set(label, store) })
@@ -102,8 +107,8 @@ export class TieredCacheBuilder<V> {
   }
 
   /** Compresses the values that reach a threshold, off the main thread. Reading needs no setting. */
-  compression(algorithm: CompressionAlgorithm, options: CompressionOptions = {}): this {
-    return this.#with({ compression: checkCompression(algorithm, options) })
+  compression(algorithm: CompressionAlgorithm, options?: CompressionOptions): this {
+    return this.#with({ compression: checkCompression(algorithm, options === undefined ? {} : options) })
   }
 
   /** The largest encoded value, uncompressed, that is written to a store or unpacked. The default is 32 MiB. */
@@ -120,12 +125,12 @@ export class TieredCacheBuilder<V> {
     return this.#share({ name })
   }
 
-  /** Hears of failures that have no caller, such as a store's during a read. The default is `process.emitWarning`. */
+  /** Receives errors that have no caller to reject, such as a store that fails during a read. The default is `process.emitWarning`. */
   onError(handler: (error: unknown, context: TieredErrorContext) => unknown): this {
     return this.#with({ onError: checkFunction('onError', handler) })
   }
 
-  /** The time in milliseconds that lifetimes go by, the same in all processes. Stores' entries go by `Date.now()` without it. */
+  /** Replaces the clock, in milliseconds. It must read the same in all processes. Stores' entries use `Date.now()` by default. */
   clock(now: () => number): this {
     return this.#share({ clock: checkFunction('clock', now) }).#with({ wallClock: now })
   }

@@ -1,5 +1,6 @@
 import { createReporter } from '../cache/report.js'
 import { type CacheSettings, settingsOf, summaryOf } from '../cache/settings.js'
+import { furtherNames, refuseAfterKey, refuseSettings } from '../cache/stray-arguments.js'
 import { IS_CLOSED } from '../common/closed.js'
 import { INSPECT, summarize } from '../common/summary.js'
 import type { Loader } from '../loading/attempt.js'
@@ -57,16 +58,28 @@ export class TieredCache<V> implements AsyncDisposable {
   }
 
   /** Starts the settings for a new tiered cache. */
-  static builder<V = unknown>(): TieredCacheBuilder<V> {
+  static builder<V = unknown>(): TieredCacheBuilder<V>
+  static builder<V>(...stray: unknown[]): TieredCacheBuilder<V> {
+    refuseSettings(
+      'TieredCache.builder()',
+      stray,
+      "write TieredCache.builder().store(store).timeToLive('5m').build()",
+    )
     return new TieredCacheBuilder((settings) => new TieredCache(settings))
   }
 
   /** Reads from the nearest tier that has the key. The value is copied nearer, with its remaining lifetime. */
-  get(key: string): Promise<V | undefined> {
-    return this.#reader.get(key)
+  get(key: string): Promise<V | undefined>
+  get(key: string, stray?: unknown): Promise<V | undefined> {
+    const read = this.#reader.get(key)
+    if (stray === undefined) return read
+    return read.then((value) => {
+      if (value === undefined) refuseAfterKey(key, stray)
+      return value
+    })
   }
 
-  /** Writes to every tier, locally at once. What a running load of the key gives is then not stored. */
+  /** Writes to every tier, locally at once. If the key is loading, the loaded value will not be stored. */
   async insert(key: string, value: V, options?: TieredInsertOptions<V>): Promise<void> {
     await this.#writer.insert(checkKey(key), value, options)
   }
@@ -79,12 +92,12 @@ export class TieredCache<V> implements AsyncDisposable {
     return this.#reader.getOrLoad(key, loader, GET_WITH, options) as Promise<V>
   }
 
-  /** As `getWith`, but when the load fails, every waiter in this process rejects with that same error. */
+  /** Like `getWith`, but when the load fails, every waiter in this process rejects with that same error. */
   tryGetWith(key: string, loader: Loader<string, V, V>, options?: TieredLoadOptions<V>): Promise<V> {
     return this.#reader.getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
 
-  /** As `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
+  /** Like `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
   optionallyGetWith(
     key: string,
     loader: Loader<string, V | undefined, V>,
@@ -105,9 +118,10 @@ export class TieredCache<V> implements AsyncDisposable {
     return this.#reader.getOrLoadAll(keys, loader, options)
   }
 
-  /** Removes a key from every tier. What a running load of it gives is then not stored. */
-  async invalidate(key: string): Promise<void> {
-    await this.#writer.remove({ kind: 'key', name: checkKey(key) })
+  /** Removes a key from every tier. If the key is loading, the loaded value will not be stored. */
+  invalidate(key: string): Promise<void>
+  async invalidate(key: string, ...others: unknown[]): Promise<void> {
+    await this.#writer.removeEach('key', [key, ...furtherNames(key, others)].map(checkKey))
   }
 
   /** Reads a key and then invalidates it. The two steps are not atomic: two callers can both get the value. */
@@ -124,8 +138,9 @@ export class TieredCache<V> implements AsyncDisposable {
   }
 
   /** Invalidates the entries and running loads that have this tag, in every tier. */
-  async invalidateTag(tag: string): Promise<void> {
-    await this.#writer.remove({ kind: 'tag', name: checkTag(tag) })
+  invalidateTag(tag: string): Promise<void>
+  async invalidateTag(tag: string, ...others: unknown[]): Promise<void> {
+    await this.#writer.removeEach('tag', [checkTag(tag), ...furtherNames(tag, others)])
   }
 
   /** The settings. `timeToLive` is that of every tier; the bound, the idle time and the policy are the local cache's. */
@@ -143,7 +158,7 @@ export class TieredCache<V> implements AsyncDisposable {
   }
 
   /**
-   * Empties the local cache, waits for pending writes and closes the stores, which keep their entries. Loading
+   * Empties the local cache, aborts refreshes, waits for pending writes and closes the stores, which keep their entries. Loading
    * calls still work afterwards, and store nothing. It rejects if an invalidation is left undelivered.
    */
   async close(): Promise<void> {

@@ -50,6 +50,10 @@ export class Writer<V> {
     }
   }
 
+  removeEach(kind: 'key' | 'tag', names: readonly string[]): Promise<void> {
+    return allThenFirstFailure(names.map((name) => this.remove({ kind, name })))
+  }
+
   /** Listens to the stores that report other processes' changes. */
   subscribe(): void {
     for (const [depth, tier] of this.tiers.entries()) {

@@ -4,7 +4,7 @@ import { range } from '../support/helpers.js'
 import { fail } from '../tiers/set-up.js'
 import { fillWithOld, keepChanging, oldAmong } from './changes.js'
 import { HOST, startCluster } from './server.js'
-import { callsOf, connect, eventually, fleetOn, withoutLocal, withRedis } from './set-up.js'
+import { callsOf, connect, eventually, fleetOn, slowTest, withoutLocal, withRedis } from './set-up.js'
 
 const KINDS = [
   ['ioredis cluster'],
@@ -151,7 +151,7 @@ withRedis(() => {
     expect([await oldAmong(other, keys), await callsOf(healthy, 'scan')]).toEqual([[], scans])
   })
 
-  test("a tag's list that moves in the middle of its invalidation is read whole", async () => {
+  slowTest("a tag's list that moves in the middle of its invalidation is read whole", async () => {
     const { join } = fleetOn('ioredis cluster', cluster.port)
     const cache = await join(withoutLocal)
     const keys = range(1500).map(String)

@@ -2,11 +2,22 @@ import { execFile } from 'node:child_process'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
-import { expect, onTestFinished, test } from 'vitest'
+import { redisStore } from 'cezve/redis'
+import { TieredCache } from 'cezve/tiers'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { fillWithOld, keepChanging, oldAmong } from './changes.js'
 import { LIBRARIES } from './clients.js'
 import { startSentinels } from './server.js'
-import { callsOf, eventually, fleetOn, slowTest, withoutLocal, withRedis } from './set-up.js'
+import {
+  callsOf,
+  connect,
+  eventually,
+  fleetOn,
+  PATIENT,
+  slowTest,
+  withoutLocal,
+  withRedis,
+} from './set-up.js'
 
 const KINDS = LIBRARIES.map((library) => `${library} sentinel`)
 const pending = (cache) => cache.stats().tiers.redis.pendingInvalidations
@@ -47,6 +58,7 @@ async function failOverUnderWrites(options, failOver) {
   const runs = await servers.inEach(({ writer, keys }) =>
     keepChanging(writer, keys, () => sleep(options.pause)),
   )
+  await eventually(() => runs.every(({ changed }) => changed.length > 2)).toBe(true)
   await failOver(servers)
   await servers.sentinels
     .at(-1)
@@ -56,7 +68,6 @@ async function failOverUnderWrites(options, failOver) {
       /\n3$/,
     )
     await runs[at].stop()
-    expect(runs[at].changed.length).toBeGreaterThan(2)
     await expectNoOldValue(fleet, runs[at].changed, servers.replica)
   })
 }
@@ -93,6 +104,42 @@ withRedis(() => {
     failOverUnderWrites({ count: 3, downAfter: 3000, pause: 100 }, async ({ master, sentinels }) => {
       await Promise.all([sentinels[0].kill(), master.kill()])
     }),
+  )
+
+  slowTest(
+    'an invalidateTag that deletes on the old master and unlists on the new one is made again',
+    async () => {
+      const servers = await startSentinels()
+      onTestFinished(servers.stop)
+      const client = await connect('ioredis sentinel', servers.ports)
+      const cache = TieredCache.builder()
+        .store(redisStore(client, { prefix: 'p', ...PATIENT }))
+        .onError(() => {})
+        .build()
+      onTestFinished(() => cache.close())
+      await cache.insert('a', 'old', { tags: ['red'] })
+      await servers.replica.waitFor(/^2$/, 'dbsize')
+      // Until the store has noted that the replica has the insert, it would remove the entry for that reason.
+      await eventually(() => servers.master.cli('client', 'list')).toMatch(
+        new RegExp(`:${client.stream.localPort} .*cmd=info`),
+      )
+      const send = client.evalshaBuffer.bind(client)
+      vi.spyOn(client, 'evalshaBuffer').mockImplementation(async (...args) => {
+        const [, , key, first] = args
+        if (key === 'p:#1:k:a' && client.stream.remotePort === servers.master.port) {
+          await planned(servers)
+          await servers.replica.waitFor(/role:master/, 'info', 'replication')
+          await servers.master.cli('del', key)
+          await eventually(() => client.status === 'ready' && client.stream.remotePort).toBe(
+            servers.replica.port,
+          )
+          return [Buffer.from(first)]
+        }
+        return send(...args)
+      })
+      await cache.invalidateTag('red')
+      await eventually(() => servers.replica.cli('dbsize')).toBe('0')
+    },
   )
 
   slowTest('changes that the replica had are not made again', async () => {

@@ -233,6 +233,19 @@ test('bad keys and values reject, and change nothing', async () => {
   expect([await cache.get('a'), await open().get('a')]).toEqual([1, 1])
 })
 
+test('arguments after a key are used or refused, and those of map are harmless', async () => {
+  const { cache, open } = setUp()
+  for (const key of ['a', 'b', 'c', 'd', 'e']) await cache.insert(key, 1, { tags: [key] })
+  await cache.invalidate('a', 'b')
+  await cache.invalidateTag('c', 'd')
+  const reader = open()
+  expect(await Promise.all(['a', 'b', 'c', 'd', 'e'].map(reader.get, reader))).toEqual([
+    ...Array(4).fill(undefined),
+    1,
+  ])
+  await expect(cache.get('a', () => 1)).rejects.toThrow('write getWith(key, loader)')
+})
+
 test.each([
   ['local must be a builder', (builder) => builder.local(Cache.builder().build())],
   ['cannot have keyBy', (builder) => builder.local(Cache.builder().keyBy(String))],
@@ -242,6 +255,9 @@ test.each([
   ['codec.name must be', (builder) => builder.codec({ encode() {}, decode() {} })],
   ['compression must be', (builder) => builder.compression('zip')],
   ['maxValueSize must be', (builder) => builder.maxValueSize(0)],
+  ['one argument too many', (builder) => builder.timeToLive(5, 'minutes')],
+  ['takes no argument', () => TieredCache.builder({ ttl: 1 })],
+  ['takes no argument', (builder) => builder.build(fail)],
   ['shorter than timeToLive', (builder) => builder.timeToLive('1m').refreshAfter('1m')],
 ])('the builder refuses: %s', (message, configure) => {
   expect(() => configure(TieredCache.builder()).build()).toThrow(message)

@@ -2,10 +2,12 @@ import { Cache } from 'cezve'
 import { redisStore } from 'cezve/redis'
 import { bytesCodec, jsonCodec, type Store, TieredCache } from 'cezve/tiers'
 import type { Cluster, Redis } from 'ioredis'
-import type { createClient, createCluster } from 'redis'
+import type { createClient, createCluster, createSentinel } from 'redis'
 
 declare const clients: [Redis, Cluster, ReturnType<typeof createClient>, ReturnType<typeof createCluster>]
 export const stores: Store[] = clients.map((client) => redisStore(client, { prefix: 'users', timeout: '1s' }))
+declare const sentinel: ReturnType<typeof createSentinel>
+redisStore(sentinel)
 // @ts-expect-error A client, not its address.
 redisStore('localhost')
 
@@ -17,6 +19,7 @@ const cache = TieredCache.builder<number>()
 
 export const loaded: Promise<number> = cache.getWith('a', (key) => key.length)
 export const many: Promise<Map<string, number>> = cache.getAllWith(['a'], () => new Map())
+cache.getWith('a', (_, { previous }) => (previous ?? 0) + 1, { timeToLive: (seconds) => seconds * 1000 })
 // @ts-expect-error It may be a miss.
 export const read: Promise<number> = cache.get('a')
 // @ts-expect-error Keys are strings.

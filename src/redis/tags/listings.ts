@@ -1,3 +1,6 @@
+import type { Connection } from '../connection.js'
+import type { Names } from '../names.js'
+
 /** That an entry has a tag. Both are suffixes. */
 export interface Pair {
   readonly tag: string
@@ -18,6 +21,20 @@ export interface Listings {
   slice(tag: string, from: number, to: number): Promise<Listing[]>
   /** A pair that was listed again since it was read stays. */
   remove(listings: readonly Listing[]): Promise<void>
+}
+
+/**
+ * Lua for scripts that remove listings, whose first argument is `lookUpFor`'s. In a failover, an entry can be deleted
+ * on the old master and unlisted on the new one, where it lives on. Under Sentinel the script can look for itself.
+ */
+export const IS_STILL_TAGGED = `
+local function isStillTagged(entry, tag)
+  return ARGV[1] ~= '' and redis.call('HEXISTS', ARGV[1] .. entry, tag) == 1
+end
+`
+
+export function lookUpFor({ driver }: Connection, names: Names): string {
+  return driver.topology === 'sentinel' ? names.fullStart : ''
 }
 
 export function groupBy<T>(items: Iterable<T>, nameOf: (item: T) => string): Map<string, T[]> {

@@ -4,7 +4,7 @@ import type { Connection } from '../connection.js'
 import { SCAN_COUNT } from '../keyspace.js'
 import type { Names } from '../names.js'
 import { script } from '../scripts.js'
-import { groupBy, type Listing, type Listings, type Pair } from './listings.js'
+import { groupBy, IS_STILL_TAGGED, type Listing, type Listings, lookUpFor, type Pair } from './listings.js'
 
 /** Few enough that each is in constant use, and enough to spread over a cluster. Part of the format. */
 const PARTS = 16
@@ -35,6 +35,13 @@ return found`)
 const PAGE = script(`
 if not redis.call('ZSCORE', key, '!whole') then return false end
 return redis.call('ZRANGEBYLEX', key, ARGV[1], ARGV[2], 'LIMIT', 0, ${SCAN_COUNT})`)
+
+/** where to look, and then each member with its entry and its tag. The state stays, and so does the key. */
+const REMOVE = script(`${IS_STILL_TAGGED}
+for at = 2, #ARGV, 3 do
+  if not isStillTagged(ARGV[at + 1], ARGV[at + 2]) then redis.call('ZREM', key, ARGV[at]) end
+end
+return 0`)
 
 /** A state for a new part → the state that it has. */
 const OPEN = script(`
@@ -77,8 +84,9 @@ export class TagBackup implements Listings {
 
   async remove(listings: readonly Listing[]): Promise<void> {
     if (listings.length === 0) return
-    const key = this.keyOf(listings[0].tag)
-    await this.connection.send(key, ['zrem', key, ...listings.map((each) => textOf(each) + each.version)])
+    const { connection, names } = this
+    const parameters = listings.flatMap((each) => [textOf(each) + each.version, each.entry, each.tag])
+    await connection.run(REMOVE, this.keyOf(listings[0].tag), [lookUpFor(connection, names), ...parameters])
   }
 
   /** Gives `visit` all of a tag's listings. Tells whether the backup was whole throughout. */

@@ -2,7 +2,7 @@ import type { Connection } from '../connection.js'
 import { SCAN_COUNT } from '../keyspace.js'
 import type { Names } from '../names.js'
 import { script } from '../scripts.js'
-import type { Listing, Listings, Pair } from './listings.js'
+import { IS_STILL_TAGGED, type Listing, type Listings, lookUpFor, type Pair } from './listings.js'
 
 /** entry, duration → the length. The score is when the listing ends, and it rises with every call. */
 const ADD = script(`
@@ -34,13 +34,14 @@ local page = redis.call('ZSCAN', key, ARGV[1], 'COUNT', ${SCAN_COUNT})
 local info = (ARGV[1] ~= '0' or page[1] ~= '0') and redis.pcall('INFO', 'server')
 return {type(info) == 'string' and string.match(info, 'run_id:(%w+)') or '', page}`)
 
-/** Entries and scores in turn. */
-const REMOVE = script(`
-local unchanged = {}
-for at = 1, #ARGV, 2 do
-  if tonumber(redis.call('ZSCORE', key, ARGV[at]) or -1) == tonumber(ARGV[at + 1]) then unchanged[ARGV[at]] = true end
+/** where to look, tag, and then entries and scores in turn. */
+const REMOVE = script(`${IS_STILL_TAGGED}
+local dead = {}
+for at = 3, #ARGV, 2 do
+  local isUnchanged = tonumber(redis.call('ZSCORE', key, ARGV[at]) or -1) == tonumber(ARGV[at + 1])
+  if isUnchanged and not isStillTagged(ARGV[at], ARGV[2]) then dead[ARGV[at]] = true end
 end
-for entry in pairs(unchanged) do redis.call('ZREM', key, entry) end
+for entry in pairs(dead) do redis.call('ZREM', key, entry) end
 return 0`)
 
 /** A sorted set for each tag, which expires with its last entry. Redis may evict it before them. */
@@ -65,7 +66,9 @@ export class TagLists implements Listings {
   async remove(listings: readonly Listing[]): Promise<void> {
     if (listings.length === 0) return
     const parameters = listings.flatMap(({ entry, version }) => [entry, version])
-    await this.connection.run(REMOVE, this.names.keyOf(listings[0].tag), parameters)
+    const { connection, names } = this
+    const [{ tag }] = listings
+    await connection.run(REMOVE, names.keyOf(tag), [lookUpFor(connection, names), tag, ...parameters])
   }
 
   async *pages(tag: string): AsyncGenerator<Listing[]> {
