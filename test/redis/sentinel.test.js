@@ -20,6 +20,13 @@ import {
 } from './set-up.js'
 
 const KINDS = LIBRARIES.map((library) => `${library} sentinel`)
+const CRASH = {
+  count: 3,
+  downAfter: 3000,
+  pause: 100,
+  // ioredis 5 ends for good if its detector fires while it is looking for the master.
+  clientOptions: (kind) => ({ sentinelCommandTimeout: 2000, failoverDetector: kind !== 'ioredis sentinel' }),
+}
 const pending = (cache) => cache.stats().tiers.redis.pendingInvalidations
 
 /** For each client: a writer, a reader with a local copy of every entry, and a cache that has none. */
@@ -89,19 +96,15 @@ withRedis(() => {
   )
 
   slowTest('so does the death of the master, together with the first Sentinel falling silent', () => {
-    // Without a limit, ioredis waits for ever for a Sentinel that has accepted its connection.
-    const options = { count: 3, downAfter: 3000, pause: 100, kinds: KINDS.slice(0, 2) }
-    return failOverUnderWrites(
-      { ...options, clientOptions: () => ({ sentinelCommandTimeout: 2000 }) },
-      (servers) => {
-        servers.sentinels[0].freeze()
-        return servers.master.kill()
-      },
-    )
+    const options = { ...CRASH, kinds: KINDS.slice(0, 2) }
+    return failOverUnderWrites(options, ({ master, sentinels }) => {
+      sentinels[0].freeze()
+      return master.kill()
+    })
   })
 
   slowTest('so does the death of the master and the first Sentinel, with every client', () =>
-    failOverUnderWrites({ count: 3, downAfter: 3000, pause: 100 }, async ({ master, sentinels }) => {
+    failOverUnderWrites(CRASH, async ({ master, sentinels }) => {
       await Promise.all([sentinels[0].kill(), master.kill()])
     }),
   )

@@ -40,7 +40,7 @@ export function withRedis(defineTests) {
 }
 
 export function eventually(read) {
-  return expect.poll(read, { timeout: Number(process.env.EV ?? 60_000), interval: 10 })
+  return expect.poll(read, { timeout: 60_000, interval: 10 })
 }
 
 /** A client that lasts for the test. */
