@@ -106,7 +106,9 @@ test.each([Number.NaN, -1, '5', undefined, Promise.resolve(1)])(
     expect(waiters.map(({ reason }) => reason.message)).toEqual(
       Array(3).fill(expect.stringContaining('weigher')),
     )
-    expect([[...cache], removed]).toEqual([[['a', { weight: 1 }]], []])
+    expect([...cache]).toEqual([['a', { weight: 1 }]])
+    // Nobody else gets the value that was loaded.
+    expect(removed).toEqual([['b', { weight }, 'explicit']])
   },
 )
 
