@@ -4,9 +4,9 @@
  * there is room to spare. The `RangeError` then comes before the loader, as an ordinary failure.
  */
 
-/** 64 KiB of arguments. V8 wants 40 KiB to compile a function, and the rest is for the levels until the next check. */
-const SPARE_ARGUMENTS = 8192
-export const LEVELS_PER_CHECK = 16
+/** 80 KiB of arguments. V8 wants 40 KiB to compile a function, and the rest is for the levels until the next check. */
+const SPARE_ARGUMENTS = 10_240
+export const LEVELS_PER_CHECK = 8
 
 let spare: undefined[] | undefined
 

@@ -68,3 +68,24 @@ test('an overtaken refresh keeps no process alive', async () => {
     cache.close()`)
   expect(output).toBe('old')
 })
+
+test("the root import works without Node's globals and modules", async () => {
+  const output = await outputOf(`
+    import { readFileSync } from 'node:fs'
+    if (/^import .*['"]node:/m.test(readFileSync('dist/core.js', 'utf8'))) throw new Error('an import of Node')
+    const { stdout } = process
+    // Node makes these on first use, from its own globals.
+    void [performance, AbortController, DOMException]
+    const warnings = []
+    console.warn = ({ name }) => warnings.push(name)
+    for (const name of ['process', 'Buffer', 'setImmediate', 'SharedArrayBuffer']) delete globalThis[name]
+    const { Cache } = await import('cezve')
+    const cache = Cache.builder().maxMemory('1 MiB').timeToLive('1m').evictionListener(() => JSON.parse('{')).build()
+    const value = { text: 'long enough to be copied '.repeat(50), map: new Map([[1, new Date()]]), bytes: new Uint8Array(9) }
+    const key = 'k'.repeat(2000)
+    const loaded = await Promise.allSettled([cache.getWith(key, () => Promise.reject('down')), cache.getWith(key, () => value)])
+    const { payloadBytes } = cache.memoryStats()
+    cache.close()
+    stdout.write(JSON.stringify([loaded[1].value === value, payloadBytes > 3000, warnings]))`)
+  expect(JSON.parse(output)).toEqual([true, true, ['CezveWarning']])
+})

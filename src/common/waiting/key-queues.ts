@@ -47,7 +47,8 @@ export class KeyQueues<K> {
       result = ahead === undefined ? task() : (unlessAborted(ahead, signal).then(start) as typeof result)
       return result as Result
     } finally {
-      if (isPromise(result)) result.then(onEnd, onEnd)
+      // `instanceof` comes first because it needs no room on the stack.
+      if (result instanceof Promise || isPromise(result)) result.then(onEnd, onEnd)
       else onEnd()
     }
   }
