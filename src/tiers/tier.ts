@@ -29,7 +29,7 @@ export class Tier {
     // A sweep in progress is in the backlog too, and must not be started a second time.
     () => Promise.all(this.sweeps).then(() => this.retry()),
   )
-  private quietUntil = Number.NEGATIVE_INFINITY
+  private readonly quietUntil = { calls: Number.NEGATIVE_INFINITY, messages: Number.NEGATIVE_INFINITY }
   private isClosed = false
 
   constructor(
@@ -118,6 +118,11 @@ export class Tier {
 
   onFailure(action: string, cause: unknown, key?: string): void {
     this.tell(this.failure(action, cause), key)
+  }
+
+  /** A store says this once for an outage, so its failing calls must not drown it. */
+  onDeaf(cause: unknown): void {
+    this.tell(this.failure("report other processes' changes", cause), undefined, 'messages')
   }
 
   onUnreadable(cause: unknown, key: string): void {
@@ -235,10 +240,10 @@ export class Tier {
     return new Error(`Store ${describe(this.label)} did not ${action}: ${messageOf(cause)}`, { cause })
   }
 
-  private tell(error: unknown, key: string | undefined): void {
+  private tell(error: unknown, key: string | undefined, topic: 'calls' | 'messages' = 'calls'): void {
     const now = performance.now()
-    if (now < this.quietUntil) return
-    this.quietUntil = now + QUIET_MS
+    if (now < this.quietUntil[topic]) return
+    this.quietUntil[topic] = now + QUIET_MS
     this.report(error, 'store', key)
   }
 }

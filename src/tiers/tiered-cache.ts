@@ -71,6 +71,8 @@ export class TieredCache<V> implements AsyncDisposable {
   /** Reads from the nearest tier that has the key. The value is copied nearer, with its remaining lifetime. */
   get(key: string): Promise<V | undefined>
   get(key: string, stray?: unknown): Promise<V | undefined> {
+    // Other caches take a loader here.
+    if (typeof stray === 'function') return this.optionallyGetWith(key, stray as Loader<string, V, V>)
     const read = this.#reader.get(key)
     if (stray === undefined) return read
     return read.then((value) => {

@@ -81,7 +81,7 @@ export class Writer<V> {
           tier.forget({ ...change })
           dropCopies({ ...change })
         },
-        onError: (error) => tier.onFailure("report other processes' changes", error),
+        onError: (error) => tier.onDeaf(error),
       })
       // What they kept from an earlier run has missed every message since.
       for (const each of nearer) each.forget({ kind: 'all' })

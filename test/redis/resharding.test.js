@@ -132,6 +132,7 @@ withRedis(() => {
     onTestFinished(() => newcomer.stop())
     for (const node of cluster.nodes) await node.cli('cluster', 'forget', newcomer.id)
     await writer.insert('{b}', 'new')
+    await writer.close()
     for (const reader of readers) await eventually(() => reader.get('{b}')).toBe('new')
     await eventually(async () => (await newcomer.cli('pubsub', 'channels')).includes(prefix)).toBe(false)
   })

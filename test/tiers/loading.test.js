@@ -193,6 +193,15 @@ test("a failure while another process's change is applied reaches onError, and n
   expect(errors).toMatchObject([{ message: 'no source' }])
 })
 
+test('a lost subscription reaches onError, even right after a failed read', async () => {
+  const store = { ...fullMapStore(), subscribe: vi.fn() }
+  const { cache, errors } = setUp(undefined, store)
+  breakStore(store)
+  await cache.get('a')
+  store.subscribe.mock.calls[0][0].onError(new Error('deaf'))
+  expect(errors.map(({ message }) => message.split(': ')[1])).toEqual(['down', 'deaf'])
+})
+
 test('retries of a failed invalidation back off, and start afresh when the store says that it is back', async () => {
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
   onTestFinished(() => vi.useRealTimers())

@@ -243,7 +243,8 @@ test('arguments after a key are used or refused, and those of map are harmless',
     ...Array(4).fill(undefined),
     1,
   ])
-  await expect(cache.get('a', () => 1)).rejects.toThrow('write getWith(key, loader)')
+  await expect(cache.get('a', { ttl: 1 })).rejects.toThrow('get takes only a key')
+  expect([await cache.get('a', () => 2), await reader.get('a')]).toEqual([2, 2])
 })
 
 test.each([
