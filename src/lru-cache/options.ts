@@ -74,7 +74,7 @@ export function sizeOf<K, V>(
 ): number {
   if (isPositiveInteger(size)) return size
   if (!sizeCalculation)
-    throw wrongType('size', size, 'a whole number, 1 or more, as there is no sizeCalculation')
+    throw wrongType('size', size || undefined, 'a whole number, 1 or more, as there is no sizeCalculation')
   const calculated: unknown = checkFunction('sizeCalculation', sizeCalculation)(value, key)
   if (isPositiveInteger(calculated)) return calculated
   ignoreRejection(calculated)
