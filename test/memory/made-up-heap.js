@@ -1,4 +1,5 @@
-import { Correction, Corrections } from '../../build/memory/correction/correction.js'
+import { Correction } from '../../build/memory/correction/correction.js'
+import { Corrections } from '../../build/memory/correction/corrections.js'
 import { seededRandom } from '../support/helpers.js'
 
 export const MIB = 2 ** 20

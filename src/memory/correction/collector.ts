@@ -1,6 +1,6 @@
 // The garbage collector's own figures. `v8.GCProfiler` records them even during a synchronous loop.
 import { builtin, ifSupported } from '../../common/runtime.js'
-import type { Scavenge } from './correction.js'
+import type { Scavenge } from './growth-check.js'
 
 type V8 = typeof import('node:v8')
 type Figures = ReturnType<InstanceType<V8['GCProfiler']>['stop']>['statistics'][number]['afterGC']

@@ -19,7 +19,7 @@ const SAMPLE_NOISE_SHARE = 0.005
 const REST_DRIFT = 0.5 * MIB
 /** Programs warm up while their caches fill. */
 const WARM_UP = 4 * MIB
-const FIRST_GROWTH = 100
+const FIRST_GROWTH = 70
 const GROWTH_DRIFT_SHARE = 0.5
 const HIDDEN_DRIFT_SHARE = 0.01
 /** The sizes that a step in the rest and a change in its growth have, beside other causes of a surprise. */
@@ -56,18 +56,23 @@ interface Member<Id> {
   entries: number
   entryBytes: number
   doubt: number
+  hasOtherValues: boolean
 }
 
 /** A way in which the state may have moved, one standard deviation long. */
 type Cause = number[]
 
 export class HeapModel<Id> {
+  /** How far the heap moved, between the last two samples, other than by the caches' gain or loss of entries. */
+  unrest = 0
+  private unknownBytes: number
   private readonly members: Member<Id>[] = []
   private readonly state: number[]
   private readonly covariance: number[][]
 
   /** `usedBytes` is the heap at the start, of which an unknown part is garbage. */
   constructor(usedBytes: number) {
+    this.unknownBytes = usedBytes
     this.state = [usedBytes, 0]
     this.covariance = [
       [(usedBytes / 2) ** 2, 0],
@@ -84,6 +89,10 @@ export class HeapModel<Id> {
     return this.state[GROWTH]
   }
 
+  hasOtherValues(id: Id): boolean {
+    return this.members.some((member) => member.id === id && member.hasOtherValues)
+  }
+
   beliefOf(id: Id): Belief {
     const at = this.indexOf(id)
     if (at === undefined) return { bytes: 0, deviation: 0 }
@@ -97,7 +106,7 @@ export class HeapModel<Id> {
     const drifts = [this.cause({ [REST]: REST_DRIFT })]
     const steps = [this.cause({ [REST]: REST_STEP }), this.growthCause(GROWTH_STEP, writes)]
     let unknownBytes = liveBytes
-    let added = 0
+    const added: number[] = []
     let noise = (SAMPLE_NOISE + liveBytes * SAMPLE_NOISE_SHARE) ** 2
     for (const member of this.members) {
       const at = counts.length
@@ -106,24 +115,30 @@ export class HeapModel<Id> {
       const hidden = Math.abs(this.state[at])
       const change = Math.max(changeOf(member.entryBytes, entryBytes), changeOf(member.doubt, doubt) / 2)
       const drift = (doubt === 0 ? hidden : entryBytes + hidden) * HIDDEN_DRIFT_SHARE
-      drifts.push(this.cause({ [at]: change > OTHER_VALUES ? change * (doubt + hidden) : drift }))
+      const hasOtherValues = change > OTHER_VALUES
+      drifts.push(this.cause({ [at]: hasOtherValues ? change * (doubt + hidden) : drift }))
       counts.push(entries + floating * FLOATING_SHARE)
       unknownBytes -= knownBytes + floating * FLOATING_SHARE * entryBytes
       noise += (floating * (1 - FLOATING_SHARE) * (entryBytes + hidden)) ** 2
-      added += Math.max(entries - member.entries, 0)
-      Object.assign(member, { entries, entryBytes, doubt })
+      added.push(entries - member.entries)
+      Object.assign(member, { entries, entryBytes, doubt, hasOtherValues })
     }
 
     this.advance(writes)
     const growth = Math.sqrt(this.state[GROWTH] ** 2 + Math.max(this.covariance[GROWTH][GROWTH], 0))
     drifts.push(this.growthCause(growth * GROWTH_DRIFT_SHARE, writes))
-    drifts.push(this.cause({ [REST]: WARM_UP * Math.sqrt(Math.min(added / (writes + 1), 1)) }))
+    const filling = added.reduce((sum, entries) => sum + Math.max(entries, 0), 0) / (writes + 1)
+    drifts.push(this.cause({ [REST]: WARM_UP * Math.sqrt(Math.min(filling, 1)) }))
     for (const drift of drifts) this.widen(drift, 1)
     this.allowFor(unknownBytes - dot(counts, this.state), counts, noise, steps)
     this.update(counts, unknownBytes, noise)
     // No program shrinks with each write for long.
     const shrinking = this.state[GROWTH]
     if (shrinking < 0) this.update(this.cause({ [GROWTH]: 1 }), 0, (shrinking / 2) ** 2 + 1)
+
+    const hidden = this.state.slice(2).map((bytes) => Math.max(bytes, 0))
+    this.unrest = Math.abs(unknownBytes - this.unknownBytes - dot(added, hidden))
+    this.unknownBytes = unknownBytes
   }
 
   /** Admits that up to about `bytes` of each of the cache's entries may have been put down to the wrong owner. */
@@ -138,7 +153,6 @@ export class HeapModel<Id> {
     if (at === undefined) return
     const change = bytes - this.state[at]
     this.move(this.cause({ [at]: change, [REST]: -change * entries }), 1)
-    this.reopen(id, entries, change / 2)
   }
 
   private enrol(caches: ReadonlyMap<Id, CacheSample>): void {
@@ -149,7 +163,13 @@ export class HeapModel<Id> {
     }
     for (const [id, { entries, payloadBytes, doubt }] of caches) {
       if (this.indexOf(id) !== undefined) continue
-      this.members.push({ id, entries: 0, entryBytes: payloadBytes / Math.max(entries, 1), doubt })
+      this.members.push({
+        id,
+        entries: 0,
+        entryBytes: payloadBytes / Math.max(entries, 1),
+        doubt,
+        hasOtherValues: false,
+      })
       for (const list of [this.state, ...this.covariance]) list.push(0)
       this.covariance.push(this.cause({ [this.state.length - 1]: doubt ** 2 }))
     }

@@ -3,7 +3,8 @@ import { describe } from '../../common/errors.js'
 import { memoryUsage, warn } from '../../common/runtime.js'
 import { setBackgroundTimeout } from '../../common/timers.js'
 import { type Collection, CollectorLog } from './collector.js'
-import { type CacheReading, Correction, Corrections, SMALLEST_WATCHED_BOUND } from './correction.js'
+import { type CacheReading, Correction, SMALLEST_WATCHED_BOUND } from './correction.js'
+import { Corrections } from './corrections.js'
 
 const MIB = 2 ** 20
 const WRITES_BEFORE_WATCHING = 100
