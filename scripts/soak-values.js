@@ -1,8 +1,8 @@
 // Checks that maxMemory settles near its bound for each kind of value, in a process for each.
-// Usage: npm run soak:values -- [--limit SIZE] [CASE...]
+// Usage: npm run soak:values -- [--limit SIZE] [--turnovers N] [CASE...]
 import { spawnSync } from 'node:child_process'
 import { parseArgs } from 'node:util'
-import { parseSize } from '../build/common/size.js'
+import { formatSize, parseSize } from '../build/common/size.js'
 import { settle } from './soak/settle.js'
 import { tidyRow, untidyValues } from './soak/values.js'
 
@@ -35,7 +35,7 @@ const CASES = {
 }
 
 const { values: flags, positionals } = parseArgs({
-  options: { limit: { type: 'string', default: '48 MiB' } },
+  options: { limit: { type: 'string', default: '48 MiB' }, turnovers: { type: 'string', default: '8' } },
   allowPositionals: true,
 })
 const unknown = positionals.find((name) => !Object.hasOwn(CASES, name))
@@ -46,17 +46,22 @@ if (unknown !== undefined) {
 
 if (positionals.length === 1 && globalThis.gc) {
   const { range: [least, most] = ANY_VALUE, ...setUp } = CASES[positionals[0]]
-  for (const { share, factor } of await settle(parseSize('--limit', flags.limit), setUp)) {
+  const results = await settle(parseSize('--limit', flags.limit), {
+    turnovers: Number(flags.turnovers),
+    ...setUp,
+  })
+  for (const { share, factor, peakBytes } of results) {
     const holds = share >= least && share <= most
     const verdict = holds ? 'ok' : `NOT FROM ${least} TO ${most}`
     console.log(
-      `${positionals[0].padEnd(30)} ${share.toFixed(2)} of the bound, factor ${factor.toFixed(1)}: ${verdict}`,
+      `${positionals[0].padEnd(30)} ${share.toFixed(2)} of the bound, factor ${factor.toFixed(1)}, highest live heap ${formatSize(peakBytes)}: ${verdict}`,
     )
     if (!holds) process.exitCode = 1
   }
 } else {
   for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
-    const args = ['--expose-gc', '--no-warnings', import.meta.filename, '--limit', flags.limit, name]
+    const args = ['--expose-gc', '--no-warnings', ...process.execArgv, import.meta.filename, name]
+    for (const [flag, value] of Object.entries(flags)) args.push(`--${flag}`, value)
     if (spawnSync(process.execPath, args, { stdio: 'inherit' }).status !== 0) process.exitCode = 1
   }
 }

@@ -10,6 +10,8 @@ import { readFlags } from './soak/flags.js'
 import { scenarios } from './soak/scenarios.js'
 
 const MOST_WHEN_FULL = 1.05
+/** Values that hide memory are over the bound until a collection shows it, so they are judged once settled. */
+const MOST_WHEN_SETTLED = 1.15
 const MOST_AFTER_CLEAR = 0.05
 /** For what the process gains that is not the cache's: compiled code, sockets, requests and loads in flight. */
 const ALLOWANCE = 2 ** 20
@@ -17,7 +19,7 @@ const WARM_UP_STEPS = 20_000
 const CLEAR_SECONDS = 3
 
 const flags = readFlags()
-const { step, configure = (builder) => builder, isServed } = scenarios[flags.scenario]
+const { step, configure = (builder) => builder, isServed, isUntidy } = scenarios[flags.scenario]
 const drive = isServed ? driveOverHttp : driveDirectly
 const build = () => contenders[flags.contender](flags.limit, configure)
 
@@ -47,7 +49,7 @@ const samples = []
 function sample(phase) {
   const { heapUsed, arrayBuffers, rss } = measure()
   const retained = heapUsed + arrayBuffers - baseline.heapUsed - baseline.arrayBuffers
-  const { totalBytes, payloadBytes, overheadBytes } = cache.memoryStats() ?? {}
+  const { totalBytes, payloadBytes, overheadBytes, correctionFactor } = cache.memoryStats() ?? {}
   const seconds = Math.round(performance.now() - start) / 1000
   const entries = cache.entryCount()
   samples.push({
@@ -62,6 +64,7 @@ function sample(phase) {
     heapUsed,
     arrayBuffers,
     rss,
+    correctionFactor,
   })
   const progress = `${seconds.toFixed(0).padStart(4)} s  ${phase.padEnd(5)}  ${steps} steps, ${entries} entries, ${formatSize(Math.max(retained, 0))} retained, RSS ${formatSize(rss)}`
   process.stderr.write(process.stderr.isTTY ? `\r\x1b[K${progress}` : `${progress}\n`)
@@ -82,9 +85,17 @@ async function runPhase(phase, work) {
   return samples.at(-1)
 }
 
+function load() {
+  if ((flags.seconds ?? flags.steps) !== undefined) return drive(takeStep, flags)
+  const first = steps
+  const isDone = () => steps - first > Math.max((1 + flags.turnovers) * cache.entryCount(), WARM_UP_STEPS)
+  return drive(takeStep, { ...flags, isDone })
+}
+
+const afterLoads = []
 const afterClears = []
 for (let round = 0; round < 2; round++) {
-  await runPhase('load', () => drive(takeStep, flags))
+  afterLoads.push((await runPhase('load', load)).retained)
   // No runPendingTasks: the memory has to come back by itself.
   const clear = () => sleep(CLEAR_SECONDS * 1000 * (1 + cache.entryCount() / 2e6), cache.invalidateAll())
   afterClears.push((await runPhase('clear', clear)).retained)
@@ -101,10 +112,14 @@ writeFileSync(`${name}.svg`, chart(title, samples, flags.limit))
 
 const most = (field) => Math.max(...samples.map((each) => each[field]))
 const checks = [
-  ['Most retained', most('retained'), MOST_WHEN_FULL, 'THE BOUND BROKE'],
+  isUntidy
+    ? ['Retained once settled', afterLoads.at(-1), MOST_WHEN_SETTLED, 'THE BOUND BROKE']
+    : ['Most retained', most('retained'), MOST_WHEN_FULL, 'THE BOUND BROKE'],
   ['Retained after a clear', Math.max(...afterClears, 0), MOST_AFTER_CLEAR, 'MEMORY DID NOT COME BACK'],
 ]
-console.log(`\n${title}\nMost RSS: ${formatSize(most('rss'))}`)
+console.log(
+  `\n${title}\nMost RSS: ${formatSize(most('rss'))}\nHighest live heap: ${formatSize(most('heapUsed'))}`,
+)
 for (const [subject, bytes, share, failure] of globalThis.gc ? checks : []) {
   const holds = bytes <= flags.limit * share + ALLOWANCE
   console.log(

@@ -8,8 +8,9 @@ const FLAGS = {
   scenario: ['http', Object.keys(scenarios).join(', ')],
   contender: ['max-memory', Object.keys(contenders).join(', ')],
   limit: ['32 MiB', 'the bound on memory'],
-  duration: ['20s', 'the length of each of the two load phases'],
-  steps: [undefined, 'inserts or other steps in each load phase, in place of a duration'],
+  turnovers: ['2', 'each of the two load phases fills the cache, then replaces its entries this many times'],
+  duration: [undefined, 'the length of each load phase, in place of turnovers'],
+  steps: [undefined, 'inserts or other steps in each load phase, in place of turnovers'],
   'value-size': ['10', "each value's size"],
   batch: ['1', 'inserts for each HTTP request'],
   out: ['out', 'the folder for the CSV file and the chart'],
@@ -49,11 +50,13 @@ function parse() {
   if (contender === 'lru-cache' && !scenarios[scenario].fitsAnyCache) {
     throw new Error(`--contender lru-cache runs the scenarios http and inserts, but got "${scenario}"`)
   }
+  const duration = values.duration ?? scenarios[scenario].duration
   return {
     scenario,
     contender,
     limit: count('limit', `${parseSize('--limit', values.limit)}`),
-    seconds: parsePositiveDuration('--duration', values.duration) / 1000,
+    turnovers: count('turnovers', values.turnovers),
+    seconds: duration && parsePositiveDuration('--duration', duration) / 1000,
     steps: values.steps && count('steps', values.steps),
     valueSize: count('value-size', `${parseSize('--value-size', values['value-size'])}`),
     batch: count('batch', values.batch),

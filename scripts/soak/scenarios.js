@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import { untidyValues } from './values.js'
 
 const ignore = () => {}
 
@@ -29,6 +30,8 @@ export const scenarios = {
     },
   },
   misses: {
+    // Nothing is stored, so the cache never fills.
+    duration: '20s',
     step(cache, _value, id) {
       cache.get(randomUUID())
       cache.get({ id })
@@ -44,4 +47,10 @@ export const scenarios = {
       if (id % 5000 === 0) cache.invalidateEntriesIf((key) => key % 97 === id % 97)
     },
   },
+  ...Object.fromEntries(
+    Object.entries(untidyValues).map(([name, make]) => [
+      name,
+      { step: (cache, _value, id) => cache.insert(id, make(id)), isUntidy: true },
+    ]),
+  ),
 }

@@ -5,7 +5,8 @@ import { types } from '../common/value-types.js'
 import { collectionBytes } from './layout.js'
 import { flatStringBytes } from './strings.js'
 
-const REGEXP = 56
+/** With its pattern's record, but not the code that its first use makes. */
+const REGEXP = 168
 const URL_OBJECT = 208
 const SEARCH_PARAMS = 96
 /** The list grows by pushing, so it has room for 17 names and values at the least. */

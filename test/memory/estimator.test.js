@@ -129,3 +129,63 @@ test('a sample of entries that share one large object does not count it for each
   for (const key of range(200)) cache.insert(key, shared)
   expect(cache.memoryStats().payloadBytes).toBe(48 + 50_000 * 8)
 })
+
+const LONG = 'x'.repeat(10_000)
+
+test.each([
+  ['a regular expression', new RegExp(LONG)],
+  ["a match's input", /^x/.exec(LONG)],
+  ['a URL', new URL(`https://example.com/${LONG}`)],
+  ['URLSearchParams', new URLSearchParams({ query: LONG })],
+  ['Headers', new Headers({ cookie: LONG })],
+  ["an error's frames", { [LONG]: () => new Error('') }[LONG]()],
+  ["an error's cause", new Error('', { cause: LONG })],
+  ["an array's named property", Object.assign([1, 2], { query: LONG })],
+  ['a property with a symbol for a name', { [Symbol('raw')]: LONG }],
+  ['a property that is not enumerable', Object.defineProperty({}, 'raw', { value: LONG })],
+])('%s is counted, once', (_, value) => {
+  expect(Math.round(bytesOf(value) / LONG.length)).toBe(1)
+})
+
+test('named properties go on being counted, however many values have them', () => {
+  const cache = Cache.builder().maxMemory('1 MiB').build()
+  for (const id of range(3000)) cache.insert(id, Object.assign([id], { query: LONG }))
+  expect(cache.entryCount()).toBeLessThan(110)
+})
+
+test("an error's getters do not run, and an object that only claims to be a URL is sized as any other", () => {
+  class Lazy extends Error {
+    get message() {
+      return ++runs
+    }
+  }
+  let runs = 0
+  const error = new Lazy()
+  runs = 0
+  expect(bytesOf([error, Object.create(URL.prototype), Object.create(Headers.prototype)])).toBeLessThan(2000)
+  expect(runs).toBe(0)
+})
+
+test('an object that many entries share counts once, until the last has left', () => {
+  const cache = Cache.builder().maxMemory('64 MiB').memoryCorrection(false).build()
+  const settings = { widths: range(12_500) }
+  for (const id of range(1000)) cache.insert(id, { id, settings })
+  // The first entries were written before it was known to be shared.
+  for (const id of range(100)) cache.invalidate(id)
+  const copies = () => Math.floor(cache.memoryStats().payloadBytes / 100_000)
+  expect([cache.entryCount(), copies()]).toEqual([900, 1])
+  for (const id of range(999)) cache.invalidate(id)
+  expect(copies()).toBe(1)
+  cache.invalidate(999)
+  expect(cache.memoryStats().payloadBytes).toBe(0)
+})
+
+test('a part that one entry keeps through many writes is still measured at each', () => {
+  const cache = Cache.builder().maxMemory('64 MiB').memoryCorrection(false).build()
+  const items = []
+  for (const version of range(1000)) {
+    items.push(version)
+    cache.insert('cart', { version, items })
+  }
+  expect(cache.inspect('cart').weight).toBeGreaterThan(8000)
+})

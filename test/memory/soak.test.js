@@ -44,3 +44,11 @@ test('a bad flag gives the usage', () => {
     stderr: expect.stringMatching(/--limit must be a size.*Usage/s),
   })
 })
+
+test('with no length given, each load phase goes on until the cache has filled', () => {
+  const args = ['--expose-gc', 'scripts/soak.js', '--scenario', 'urls', '--limit', '3 MiB', '--out', out]
+  const { status, stdout } = spawnSync(process.execPath, args, { encoding: 'utf8' })
+  expect(status).toBe(0)
+  expect(stdout).toMatch(/Retained once settled.*ok/)
+  expect(stdout).not.toContain('never filled')
+})

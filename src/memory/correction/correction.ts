@@ -19,14 +19,16 @@ const SIGNIFICANT = 2
 const MUCH = 0.25
 /** A program that is seen to grow by itself may have grown about this much faster while the cache filled. */
 const GROWTH_DOUBT = 2.5
+/** That excuses no more than this many times the estimate, as a mistake here fills the heap. */
+const MOST_EXCUSED = 6
 /** When a guess is dropped, the entries may multiply by this before the next collection, in case it was right. */
 const MOST_REGROWTH = 5
 /** What a program gains while a cache fills is put down to the cache, so an unproven figure is lowered. */
 const ESTIMATE_DISCOUNT = 0.12
-const HIDDEN_DISCOUNT = 0.06
+const HIDDEN_DISCOUNT = 0.07
 
 /** In a trial, the cache keeps to this share of its entries until the next collection shows what that freed. */
-const TRIAL_SHARE = 0.86
+const TRIAL_SHARE = 0.89
 const NEARLY_FULL = 0.96
 const MOST_SAMPLES_BETWEEN_TRIALS = 64
 
@@ -150,7 +152,10 @@ export class Correction {
     }
     if (!isTelling && writes > entries / 2) {
       const growth = Math.min(model.unrest / writes, 2 * model.growth)
-      this.growthBytes = Math.max(this.growthBytes, GROWTH_DOUBT * growth)
+      this.growthBytes = Math.max(
+        this.growthBytes,
+        Math.min(GROWTH_DOUBT * growth, MOST_EXCUSED * entryBytes),
+      )
     }
     if (hasShed && isPrecise) this.growthBytes = 0
     const hasHeld = !this.isConfirmed && this.hiddenBytes > 0 && !this.differsMuch(bytes, entryBytes)

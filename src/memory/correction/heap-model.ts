@@ -25,13 +25,16 @@ const HIDDEN_DRIFT_SHARE = 0.01
 /** The sizes that a step in the rest and a change in its growth have, beside other causes of a surprise. */
 const REST_STEP = 4 * MIB
 const GROWTH_STEP = 40
+/** And that of values that have not been measured yet, in times their doubt: a closure may hold megabytes. */
+const UNMEASURED_STEP = 8
 
 /** A sample this many deviations from the prediction is a surprise. */
 const SURPRISE = 2
 /** When the size of the average entry moves by more than this share, the cache holds other values. */
 const OTHER_VALUES = 0.1
 /** Of the entries that left while the collector was marking, about this share still count as live. */
-const FLOATING_SHARE = 0.6
+const FLOATING_SHARE = 0.8
+const FLOATING_NOISE = 0.35
 
 export interface CacheSample {
   readonly entries: number
@@ -57,6 +60,7 @@ interface Member<Id> {
   entryBytes: number
   doubt: number
   hasOtherValues: boolean
+  isMeasured: boolean
 }
 
 /** A way in which the state may have moved, one standard deviation long. */
@@ -117,9 +121,14 @@ export class HeapModel<Id> {
       const drift = (doubt === 0 ? hidden : entryBytes + hidden) * HIDDEN_DRIFT_SHARE
       const hasOtherValues = change > OTHER_VALUES
       drifts.push(this.cause({ [at]: hasOtherValues ? change * (doubt + hidden) : drift }))
+      member.isMeasured ||= this.covariance[at][at] < (doubt / 2) ** 2
+      if (!member.isMeasured) {
+        const bytes = UNMEASURED_STEP * doubt
+        steps.push(this.cause({ [at]: bytes, [REST]: -bytes * member.entries }))
+      }
       counts.push(entries + floating * FLOATING_SHARE)
       unknownBytes -= knownBytes + floating * FLOATING_SHARE * entryBytes
-      noise += (floating * (1 - FLOATING_SHARE) * (entryBytes + hidden)) ** 2
+      noise += (floating * FLOATING_NOISE * (entryBytes + hidden)) ** 2
       added.push(entries - member.entries)
       Object.assign(member, { entries, entryBytes, doubt, hasOtherValues })
     }
@@ -169,6 +178,7 @@ export class HeapModel<Id> {
         entryBytes: payloadBytes / Math.max(entries, 1),
         doubt,
         hasOtherValues: false,
+        isMeasured: false,
       })
       for (const list of [this.state, ...this.covariance]) list.push(0)
       this.covariance.push(this.cause({ [this.state.length - 1]: doubt ** 2 }))

@@ -156,9 +156,11 @@ class Watcher {
 
   private poll(log: CollectorLog): void {
     const collections = log.read()
-    if (this.sample !== undefined) this.followSweep(this.sample, collections.length > 0)
     // Only the last one can be matched with what the caches hold now.
     const major = collections.findLast(({ kind }) => kind === 'major')
+    // What a later major collection frees may have been live at the sample.
+    if (this.sample !== undefined && major !== undefined) this.decide(this.sample)
+    else if (this.sample !== undefined) this.followSweep(this.sample, collections.length > 0)
     for (const collection of collections) {
       if (collection === major) this.takeSample(major)
       else if (collection.kind === 'marking') for (const subject of this.subjects) subject.onMarking()
@@ -187,7 +189,12 @@ class Watcher {
     }
     this.sample = sample
     if (arrayBuffers <= FEW_BUFFER_BYTES) this.decide(sample)
-    else setBackgroundTimeout(() => this.sample && this.followSweep(this.sample, true), SWEEP_MS)
+    else setBackgroundTimeout(() => this.endSweep(sample), SWEEP_MS)
+  }
+
+  private endSweep(sample: Sample): void {
+    if (this.sample === sample && this.log !== undefined) this.poll(this.log)
+    if (this.sample === sample) this.followSweep(sample, true)
   }
 
   /** The next collection waits for the freeing to end, and may itself free buffers that came since. */

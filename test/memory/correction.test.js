@@ -1,0 +1,64 @@
+import { describe, expect, test } from 'vitest'
+import { range } from '../support/helpers.js'
+import { MIB, play } from './made-up-heap.js'
+
+const values = (seen, hidden, doubt) => () => ({ seen, hidden, doubt })
+const tidy = values(120, 0, 300)
+const spread = values(130, 370, 360)
+const columns = values(250, 1430, 700)
+const sealed = values(40, 3400, 4200)
+const closures = values(56, 1200, 4150)
+const changeAt = (change, before, after) => (write) => (write < change ? before : after)()
+
+const growth = (first, last, bytes) => (write) => bytes * Math.max(Math.min(write, last) - first, 0)
+const warmUp = growth(0, 20_000, 530)
+const warmUpAnd = (more) => (write) => warmUp(write) + more(write)
+
+/** Each seed has other times for the collections, and other noise. */
+const resultsOf = (program) => range(10).flatMap((seed) => play({ rest: warmUp, ...program, seed: seed + 1 }))
+
+describe('a cache settles near its bound', () => {
+  test.each([
+    ['values that hide twice what they show', { caches: [spread] }],
+    ['values that hide forty times as much', { caches: [sealed] }],
+    ['values that hide 200 kB each', { caches: [values(40, 200_000, 4200)] }],
+    ['a tidy cache and an untidy one', { caches: [tidy, columns] }],
+    ['two untidy caches', { caches: [sealed, closures], leastWrites: 400_000 }],
+    ['tidy values in a growing program', { caches: [tidy], rest: warmUpAnd(growth(0, 400_000, 380)) }],
+    [
+      'untidy values in a program that later grows by three times the bound',
+      { caches: [columns], rest: warmUpAnd(growth(150_000, 250_000, 1500)), leastWrites: 700_000 },
+    ],
+    ['tidy values, then untidy', { caches: [changeAt(500_000, tidy, sealed)], leastWrites: 1_500_000 }],
+    ['untidy values, then tidy', { caches: [changeAt(150_000, sealed, tidy)], leastWrites: 1_500_000 }],
+    [
+      'values that come to hide more behind the same estimate',
+      { caches: [changeAt(150_000, closures, values(56, 5000, 4150))], leastWrites: 1_000_000 },
+    ],
+    [
+      'a wrong guess, and no major collection after it',
+      { caches: [tidy], rest: growth(0, 200_000, 530), garbage: 0 },
+    ],
+    ['a right guess, and no major collection after it', { caches: [sealed], rest: () => 0, garbage: 0 }],
+  ])('%s', (_, program) => {
+    const shares = resultsOf(program).map(({ share }) => share)
+    expect(shares.filter((share) => !(share >= 0.7 && share <= 1.15))).toEqual([])
+  })
+})
+
+test('tidy values are left alone', () => {
+  for (const { share, hiddenBytes } of resultsOf({ caches: [tidy] })) {
+    expect(hiddenBytes).toBe(0)
+    expect(share).toBeGreaterThan(0.99)
+  }
+})
+
+test('strings and numbers are never corrected, whatever the program does', () => {
+  const results = resultsOf({ caches: [values(100, 0, 0)], rest: growth(0, 100_000, 3000) })
+  expect(results.filter(({ share, hiddenBytes }) => hiddenBytes > 0 || share < 0.99)).toEqual([])
+})
+
+test('hidden bytes that do not come to megabytes are not acted on', () => {
+  const results = resultsOf({ caches: [values(100, 50, 300)], rest: () => 0, limit: 4 * MIB })
+  expect(results.map(({ hiddenBytes }) => hiddenBytes)).toEqual(Array(10).fill(0))
+})

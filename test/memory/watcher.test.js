@@ -1,0 +1,92 @@
+// The correction on a real heap. Each program forces its collections, so that they come at the same writes each time.
+import { execFile } from 'node:child_process'
+import { promisify } from 'node:util'
+import { expect, test } from 'vitest'
+
+const LIMIT = 8 * 2 ** 20
+
+async function run(program, before = '') {
+  const source = `
+    import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+    ${before}
+    const { Cache } = await import('cezve')
+    const warnings = []
+    process.on('warning', ({ code, message }) => warnings.push(code + ' ' + message))
+    class Invoice { #lines; constructor(id) { this.id = id; this.#lines = new Array(500).fill(id) } }
+    const builder = () => Cache.builder().name('invoices').maxMemory(${LIMIT})
+    const live = () => (gc(), gc(), process.memoryUsage().heapUsed)
+    let id = 0
+    function write(cache, rounds) {
+      for (let round = 0; round < rounds; round++) {
+        for (const end = id + 2000; id < end; id++) cache.insert(id, new Invoice(id))
+        gc()
+      }
+    }
+    console.log(JSON.stringify(await (async () => { ${program} })()))`
+  const args = ['--expose-gc', '--no-warnings', '--input-type=module', '-e', source]
+  return JSON.parse((await promisify(execFile)(process.execPath, args)).stdout)
+}
+
+test('private fields are found within one synchronous loop, shown, and warned of once', async () => {
+  const { retained, stats, warnings } = await run(`
+    const before = live()
+    const cache = builder().build()
+    write(cache, 8)
+    const retained = live() - before
+    cache.runPendingTasks()
+    const stats = cache.memoryStats()
+    await nextTurn()
+    return { retained, stats, warnings }`)
+  expect(retained / LIMIT).toBeGreaterThan(0.7)
+  expect(retained / LIMIT).toBeLessThan(1.25)
+  expect(stats.correctionFactor).toBeGreaterThan(50)
+  expect(stats.totalBytes / LIMIT).toBeGreaterThan(0.8)
+  expect(stats.totalBytes).toBeLessThanOrEqual(LIMIT)
+  expect(warnings).toEqual([expect.stringMatching(/^CEZVE_HIDDEN_MEMORY .*cache "invoices".*weigher/)])
+})
+
+test('what no longer fits is shed in batches, with no further write too', async () => {
+  const { mostAtOnce, evicted, count } = await run(`
+    let evicted = 0
+    const cache = builder().evictionListener(() => evicted++).build()
+    gc()
+    for (; id < 12_000; id++) cache.insert(id, new Invoice(id))
+    gc()
+    let mostAtOnce = 0
+    for (let turns = 0, before = evicted; turns < 5000 && cache.entryCount() > 2500; turns++, before = evicted) {
+      await nextTurn()
+      mostAtOnce = Math.max(mostAtOnce, evicted - before)
+      if (turns % 10 === 9) await sleep(0)
+    }
+    return { mostAtOnce, evicted, count: cache.entryCount() }`)
+  expect(count).toBeLessThanOrEqual(2500)
+  expect(evicted).toBe(12_000 - count)
+  expect(mostAtOnce).toBeLessThanOrEqual(2 * 2048)
+})
+
+test.each([
+  ['the correction is off', 'builder().memoryCorrection(false)', ''],
+  ['there is a weigher', 'builder().weigher(() => 10)', ''],
+  ['the bound is small', 'builder().maxMemory("2 MiB")', ''],
+  [
+    'the runtime has no GCProfiler',
+    'builder()',
+    'process.getBuiltinModule("node:v8").GCProfiler = undefined',
+  ],
+])('nothing is corrected when %s', async (_, builder, before) => {
+  const program = `
+    const cache = ${builder}.build()
+    write(cache, 3)
+    await nextTurn()
+    return [cache.entryCount(), cache.memoryStats().correctionFactor, warnings]`
+  expect(await run(program, before)).toEqual([6000, 1, []])
+})
+
+test('a corrected cache that is dropped is collected', async () => {
+  const program = `
+    const dropped = new WeakRef(((cache) => (write(cache, 3), cache))(builder().build()))
+    const before = live()
+    for (let round = 0; round < 3; round++) { await sleep(20); gc() }
+    return [dropped.deref() === undefined, before - live() > ${LIMIT / 2}]`
+  expect(await run(program)).toEqual([true, true])
+})
