@@ -1,5 +1,6 @@
 import { lengthOfBuffer } from './binary.js'
 import { SMALLEST_WATCHED_BOUND } from './correction/correction.js'
+import { PLAIN_DOUBT } from './correction/heap-model.js'
 import { Watch, type WatchedCache } from './correction/watcher.js'
 import { Estimate, primitiveBytes } from './estimator.js'
 import { ARRAY_BUFFER } from './layout.js'
@@ -16,7 +17,6 @@ const FIRST_WRITE_TO_SHARE = 64
 
 /** How much a value may well hide: for each property or element, and in all if it has private parts. */
 const DOUBT_PER_VISIT = 60
-const DOUBT_PER_BYTE = 3
 const DOUBT_IF_OPAQUE = 4096
 
 /** Measures what is written to one cache that has a memory bound. */
@@ -50,7 +50,7 @@ export class MemoryMeter {
     }
     const estimate = this.estimate(id, key, value, limit)
     this.sharedParts = estimate.sharedParts
-    const doubt = Math.min(estimate.visits * DOUBT_PER_VISIT, estimate.bytes * DOUBT_PER_BYTE)
+    const doubt = Math.min(estimate.visits * DOUBT_PER_VISIT, estimate.bytes * PLAIN_DOUBT)
     this.watch?.onWrite(estimate.isOpaque ? doubt + DOUBT_IF_OPAQUE : doubt)
     return estimate.bytes
   }

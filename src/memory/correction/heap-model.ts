@@ -25,8 +25,10 @@ const HIDDEN_DRIFT_SHARE = 0.01
 /** The sizes that a step in the rest and a change in its growth have, beside other causes of a surprise. */
 const REST_STEP = 4 * MIB
 const GROWTH_STEP = 40
-/** And that of values that have not been measured yet, in times their doubt: a closure may hold megabytes. */
-const UNMEASURED_STEP = 8
+/** Up to this many times its estimate is the doubt about plain data. */
+export const PLAIN_DOUBT = 3
+/** The step for unmeasured values, in times their doubt beyond that: a closure may hold megabytes. */
+const UNMEASURED_STEP = 12
 
 /** A sample this many deviations from the prediction is a surprise. */
 const SURPRISE = 2
@@ -123,7 +125,7 @@ export class HeapModel<Id> {
       drifts.push(this.cause({ [at]: hasOtherValues ? change * (doubt + hidden) : drift }))
       member.isMeasured ||= this.covariance[at][at] < (doubt / 2) ** 2
       if (!member.isMeasured) {
-        const bytes = UNMEASURED_STEP * doubt
+        const bytes = UNMEASURED_STEP * Math.max(doubt - PLAIN_DOUBT * entryBytes, 0)
         steps.push(this.cause({ [at]: bytes, [REST]: -bytes * member.entries }))
       }
       counts.push(entries + floating * FLOATING_SHARE)
