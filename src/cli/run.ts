@@ -15,6 +15,7 @@ const OWN_FAILURE = 125
 const CANNOT_START = 126
 const NOT_FOUND = 127
 const FIRST_SIGNAL = 128
+const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const
 
 /** Runs `cezve run`, and gives the command's exit code. */
 export async function runRunCommand(args: string[]): Promise<number> {
@@ -43,17 +44,38 @@ async function run({ call, location, maxOutput }: RunRequest): Promise<number> {
   // `open` would also go through the whole folder, which a hit has no need of.
   const disk = DiskCache.attach(resultsFolderIn(location), { maxAge: Number.POSITIVE_INFINITY })
   const output = new Output()
+  const interruption = new Interruption()
   const runner = new Runner(disk, {
     maxOutput,
     now: Date.now,
+    onStart: () => interruption.listen(),
     onOutput: (stream, bytes) => output.write(stream, bytes),
     onStoreError: (error) => complain(`the result was not stored: ${(error as Error).message}`),
   })
-  const { record, isFresh } = await runner.run(call, new Contexts({}).untrusted({}))
+  const { record, isFresh } = await runner
+    .run({ ...call, signal: interruption.signal }, new Contexts({}).untrusted({}))
+    .finally(() => interruption.finish())
   if (!isFresh) for (const [stream, bytes] of piecesOf(record)) output.replay(stream, bytes)
   await output.finish()
   if (isFresh) await disk.prune().catch((error) => complain(`the cache was not tidied: ${error.message}`))
   return exitCodeOf(record)
+}
+
+/** Puts off this process's end by a signal. Otherwise the command would lose its pipes while it cleans up. */
+class Interruption {
+  private readonly controller = new AbortController()
+  private readonly onSignal = (name: NodeJS.Signals): void => this.controller.abort(name)
+  readonly signal = this.controller.signal
+
+  listen(): void {
+    if (process.platform !== 'win32') for (const name of ENDING_SIGNALS) process.on(name, this.onSignal)
+  }
+
+  /** Ends by the signal that came, if any, so that a shell's loop stops too. */
+  finish(): void {
+    for (const name of ENDING_SIGNALS) process.off(name, this.onSignal)
+    if (this.signal.aborted) process.kill(process.pid, this.signal.reason)
+  }
 }
 
 /** Writes to stdout and stderr in the order given, which matters where both lead to one pipe. */

@@ -23,6 +23,8 @@ export interface Context {
   readonly explicitNames: readonly string[]
   /** The environment's name, if the command is trusted with blocked variables. */
   readonly trustedAs: string | undefined
+  /** The patterns that were applied. A result from under other rules may hold a secret that these would hide. */
+  readonly blockedEnv: readonly string[]
 }
 
 /** A checked copy of an environment. */
@@ -43,6 +45,7 @@ export class Contexts {
   readonly #environments = new Map<string, Source>()
   readonly #default: Source
   readonly #own: Source
+  readonly #blockedEnv: readonly string[]
   readonly #blocked: readonly RegExp[]
   readonly #allowedFolders: readonly string[] | undefined
 
@@ -60,7 +63,8 @@ export class Contexts {
     this.#default =
       defaultEnvironment === undefined ? EMPTY : this.named('defaultEnvironment', defaultEnvironment)
     this.#own = checkSource('', { env })
-    this.#blocked = checkList('blockedEnv', blockedEnv, checkName).map(patternOf)
+    this.#blockedEnv = checkList('blockedEnv', blockedEnv, checkName)
+    this.#blocked = this.#blockedEnv.map(patternOf)
     // Made absolute now, so that a later change of the process's folder allows nothing new.
     this.#allowedFolders =
       allowedFolders === undefined
@@ -100,6 +104,7 @@ export class Contexts {
       variables: new Map([...inherited, ...explicit]),
       explicitNames: explicit.map(([name]) => name),
       trustedAs,
+      blockedEnv: this.#blockedEnv,
     }
   }
 

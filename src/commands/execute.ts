@@ -1,9 +1,12 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { closeSync } from 'node:fs'
+import type { Readable } from 'node:stream'
 import { describe } from '../common/errors.js'
 import { formatSize } from '../common/size.js'
 import type { Context } from './context.js'
 import { CommandError } from './errors.js'
+import { openPipes, type Pipe } from './pipes.js'
 import { HAS_GROUPS, ProcessTree } from './process-tree.js'
 import { Recorder, STDERR, STDOUT, type Stream } from './record.js'
 
@@ -21,10 +24,10 @@ export async function execute(
   signal: AbortSignal,
   onOutput: OutputListener | undefined,
 ): Promise<Buffer> {
-  signal.throwIfAborted()
+  const pipes = await openPipes()
   const subject = `The command ${describe(argv[0])}`
   const tree = new ProcessTree()
-  const child = await start(argv, context, tree)
+  const { child, outputs } = await start(argv, context, tree, pipes, signal)
   const recorder = new Recorder()
   let failure: { readonly error: unknown } | undefined
   let timer: NodeJS.Timeout | undefined
@@ -33,12 +36,12 @@ export async function execute(
   const stop = (error: unknown): void => {
     if (failure !== undefined) return
     failure = { error }
-    tree.kill('SIGTERM')
+    // After Ctrl+C, a second signal would cut short the command's cleaning up.
+    if (tree.lastSignal === undefined) tree.kill('SIGTERM')
     timer = setTimeout(() => {
       tree.kill('SIGKILL')
       // A process that got away may hold the pipes open.
-      child.stdout.destroy()
-      child.stderr.destroy()
+      for (const output of outputs) output.destroy()
     }, GRACE)
   }
   const take = (stream: Stream, bytes: Buffer): void => {
@@ -54,11 +57,12 @@ export async function execute(
   }
   const onAbort = (): void => stop(signal.reason)
 
-  child.stdout.on('data', (bytes) => take(STDOUT, bytes)).on('error', stop)
-  child.stderr.on('data', (bytes) => take(STDERR, bytes)).on('error', stop)
+  outputs[0].on('data', (bytes) => take(STDOUT, bytes)).on('error', stop)
+  outputs[1].on('data', (bytes) => take(STDERR, bytes)).on('error', stop)
   signal.addEventListener('abort', onAbort)
   if (signal.aborted) onAbort()
-  const [exitCode, killedBy] = await once(child, 'close')
+  const closings = outputs.map((output) => new Promise((resolve) => output.on('close', resolve)))
+  const [[exitCode, killedBy]] = await Promise.all([once(child, 'close'), ...closings])
   signal.removeEventListener('abort', onAbort)
   clearTimeout(timer)
   tree.forget()
@@ -77,21 +81,29 @@ async function start(
   [program, ...args]: readonly string[],
   { folder, variables }: Context,
   tree: ProcessTree,
+  pipes: Pipe[] | undefined,
+  signal: AbortSignal,
 ) {
   try {
+    signal.throwIfAborted()
     const child = spawn(program, args, {
       cwd: folder,
       env: Object.fromEntries(variables),
       // Standard input is not part of the key, so the command gets none.
-      stdio: ['ignore', 'pipe', 'pipe'],
+      stdio: ['ignore', pipes?.[0].writer ?? 'pipe', pipes?.[1].writer ?? 'pipe'],
       detached: HAS_GROUPS,
       windowsHide: true,
     })
     tree.adopt(child)
     if (child.pid === undefined) await once(child, 'spawn')
-    return child
+    return {
+      child,
+      outputs: pipes?.map(({ reader }) => reader) ?? ([child.stdout, child.stderr] as Readable[]),
+    }
   } catch (error) {
     tree.forget()
+    for (const { reader } of pipes ?? []) reader.destroy()
+    signal.throwIfAborted()
     const { code, message } = error as NodeJS.ErrnoException
     const reason = code === 'ENOENT' ? 'no such program was found' : message
     // Node's own error lists the arguments, which may hold a secret.
@@ -101,5 +113,7 @@ async function start(
       `The command ${describe(program)} could not start: ${reason}`,
       { cause },
     )
+  } finally {
+    for (const { writer } of pipes ?? []) closeSync(writer)
   }
 }

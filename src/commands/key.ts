@@ -15,7 +15,7 @@ const SEPARATOR = Buffer.from(sep)
 /** Hashes everything that a result depends on. Nothing else of a command's arguments or variables is stored. */
 export async function keyOf(
   { argv, keyEnv, inputs }: Call,
-  { folder, variables, explicitNames, trustedAs }: Context,
+  { folder, variables, explicitNames, trustedAs, blockedEnv }: Context,
   cacheFolder: string,
   signal: AbortSignal | undefined,
 ): Promise<string> {
@@ -23,12 +23,13 @@ export async function keyOf(
   const names = sortedSet([...explicitNames, 'PATH', ...keyEnv.map(canonicalName)])
   const values = names.map((name) => [name, variables.get(name) ?? null])
   const paths = sortedSet(inputs.map((input) => resolve(folder, input)))
-  const hash = createHash('sha256').update(JSON.stringify([argv, folder, values, trustedAs ?? null, paths]))
+  const parts = [argv, folder, values, trustedAs ?? null, paths, ...sortedSet(blockedEnv)]
+  const hash = createHash('sha256').update(JSON.stringify(parts))
   if (paths.length > 0) await new InputHasher(hash, cacheFolder, signal).addAll(paths)
   return `command-${RECORD_VERSION}:${hash.digest('hex')}`
 }
 
-function sortedSet(texts: string[]): string[] {
+function sortedSet(texts: readonly string[]): string[] {
   return [...new Set(texts)].sort()
 }
 

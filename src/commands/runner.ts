@@ -15,6 +15,8 @@ export interface RunnerSettings {
   readonly maxOutput: number
   readonly now: () => number
   readonly onStoreError: (error: unknown) => void
+  /** Called just before a command starts. */
+  readonly onStart?: () => void
   readonly onOutput?: OutputListener
 }
 
@@ -39,7 +41,8 @@ interface Job {
 
 /** The calls in this process that wait for one key. */
 interface Audience {
-  readonly jobs: Set<Job>
+  /** Each with its number in the order of arrival. */
+  readonly jobs: Map<Job, number>
   /** The last to start the command. An earlier one's run was invalidated, and is no answer for later calls. */
   starter?: Job
 }
@@ -52,6 +55,7 @@ class Unstored {
 /** Gives a command's stored result, or runs it. The disk cache makes sure that one caller runs it at a time. */
 export class Runner {
   readonly #audiences = new Map<string, Audience>()
+  #arrivals = 0
 
   constructor(
     readonly disk: DiskCache,
@@ -101,9 +105,10 @@ export class Runner {
   async #load(job: Job, replaces: DiskEntry | undefined): Promise<DiskEntry | Unstored> {
     const { key } = job
     const { signal } = job.controller
-    const audience = this.#audiences.get(key) ?? { jobs: new Set() }
+    const audience: Audience = this.#audiences.get(key) ?? { jobs: new Map() }
     this.#audiences.set(key, audience)
-    audience.jobs.add(job)
+    const arrival = this.#arrivals++
+    audience.jobs.set(job, arrival)
     let loadSignal: AbortSignal | undefined
     const loader = async (_key: string, load: { signal: AbortSignal }) => {
       loadSignal = load.signal
@@ -113,7 +118,8 @@ export class Runner {
       } catch (outcome) {
         // Left to the disk cache, each waiting call would now run the command in turn.
         if (audience.starter === job && !load.signal.aborted) {
-          for (const { controller } of audience.jobs) controller.abort(outcome)
+          // Earlier calls wait for an older run, which must not be ended halfway.
+          for (const [{ controller }, at] of audience.jobs) if (at >= arrival) controller.abort(outcome)
         }
         throw outcome
       }
@@ -136,7 +142,8 @@ export class Runner {
   /** Gives a record that may be stored, and throws any other outcome. */
   async #execute(job: Job, signal: AbortSignal): Promise<Buffer> {
     const { call, context } = job
-    const { maxOutput, onOutput } = this.settings
+    const { maxOutput, onStart, onOutput } = this.settings
+    onStart?.()
     // Loaded here, since a hit needs no child processes.
     const running = import('./execute.js').then(({ execute }) =>
       execute(call.argv, context, maxOutput, signal, onOutput),

@@ -153,6 +153,21 @@ describe.skipIf(NO_SHELL)('cezve run (needs sh)', () => {
     await expectEnded(lines('runs'))
   })
 
+  test.each(['SIGINT', 'SIGTERM'])(
+    'lets its command clean up on %s, and ends what is left',
+    async (signal) => {
+      const { begin, counted, lines } = setUp()
+      const script = `trap 'echo bye; echo >> "$R/cleaned"; exit 0' INT TERM
+      sh -c 'trap "" INT TERM; echo $$ >> "$0/children"; exec sleep 100' "$R" & wait`
+      const { child, done } = begin([], counted(script))
+      await until(() => lines('children').length === 1)
+      child.kill(signal)
+      expect((await done).signal).toBe(signal)
+      expect(lines('cleaned')).toHaveLength(1)
+      await expectEnded(lines('children'))
+    },
+  )
+
   test('a hit loads nothing for child processes or sockets', async () => {
     const { run, write, path } = setUp()
     write(

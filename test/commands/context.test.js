@@ -2,7 +2,7 @@ import { chmodSync, chownSync, mkdirSync, readFileSync, rmSync, statSync, symlin
 import { relative } from 'node:path'
 import { inspect } from 'node:util'
 import { CommandCache } from 'cezve/commands'
-import { afterEach, describe, expect, test, vi } from 'vitest'
+import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { filesIn, NO_SHELL, scratch, sh } from './support.js'
 
 afterEach(() => vi.unstubAllEnvs())
@@ -196,6 +196,17 @@ describe.skipIf(NO_SHELL)('trust (needs sh)', () => {
     expect(await outputs()).toEqual(['1\n', '2\n', '3\n'])
     await commands.trusted('a').invalidate(counted())
     expect(await outputs()).toEqual(['4\n', '2\n', '3\n'])
+  })
+
+  test('a result that was made before a variable was blocked is not returned', async () => {
+    const { open } = scratch()
+    vi.stubEnv('LATE_TOKEN', 'secret')
+    onTestFinished(() => void vi.unstubAllEnvs())
+    const run = async (blockedEnv) => (await open({ blockedEnv })).run(sh('printf %s "$LATE_TOKEN"'))
+    expect((await run([])).stdout).toBe('secret')
+    expect((await run(['AWS_*'])).stdout).toBe('secret')
+    expect((await run(['AWS_*', '*_TOKEN'])).stdout).toBe('')
+    expect(await run(['*_TOKEN', 'AWS_*'])).toMatchObject({ stdout: '', isFresh: false })
   })
 
   test('no argument, variable or folder is written to disk, printed or quoted in an error', async () => {

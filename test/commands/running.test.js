@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
-import { describe, expect, test, vi } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { expectEnded, filesIn, isAlive, NO_SHELL, node, scratch, sh, until } from './support.js'
 
 async function setUp(options) {
@@ -110,6 +110,32 @@ describe.skipIf(NO_SHELL)('storing (needs sh)', () => {
     write('last')
     expect(await forced).toMatchObject({ stdout: '2\n', exitCode: 0, isFresh: true })
     expect(await commands.run(argv)).toMatchObject({ stdout: '2\n', isFresh: false })
+  })
+
+  test('a forced run that fails leaves an older run to its callers', async () => {
+    const { commands, counted, lines, write } = await setUp()
+    const argv = counted('[ -e "$R/first" ] && exit 1; echo >> "$R/first"; gate')
+    const older = [commands.run(argv), commands.run(argv)]
+    await until(() => lines('first').length === 1)
+    expect(await commands.run(argv, { force: true })).toMatchObject({ stdout: '2\n', exitCode: 1 })
+    write('go')
+    for (const call of older) expect(await call).toMatchObject({ stdout: '1\n', exitCode: 0 })
+  })
+
+  test('a command can open its output by name', async () => {
+    const { commands } = await setUp()
+    const result = await commands.run(
+      sh('echo a > /dev/stdout; echo b > /dev/stderr; echo c | tee /dev/stderr'),
+    )
+    expect(result).toMatchObject({ stdout: 'a\nc\n', stderr: 'b\nc\n', exitCode: 0 })
+  })
+
+  test('a command runs where there is no mkfifo', async () => {
+    const { commands, root } = await setUp()
+    vi.stubEnv('PATH', root)
+    onTestFinished(() => void vi.unstubAllEnvs())
+    const result = await commands.run(['/bin/sh', '-c', 'echo a; echo b >&2'])
+    expect(result).toMatchObject({ stdout: 'a\n', stderr: 'b\n', exitCode: 0 })
   })
 
   test('damaged output is a miss', async () => {
