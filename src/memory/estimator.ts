@@ -297,7 +297,7 @@ function isListed(object: object, name: PropertyKey): boolean {
 
 /** Leaves out the properties in which a built-in object keeps what `builtInBytes` has counted. */
 function isNotBuiltIn(name: PropertyKey): boolean {
-  return typeof name === 'string' && name !== 'stack' && name !== 'lastIndex'
+  return name !== 'stack' && name !== 'lastIndex'
 }
 
 /** The bytes of anything but an object, taking a string to be flat and on its own. */

@@ -28,18 +28,21 @@ async function run(program, before = '') {
 }
 
 test('private fields are found within one synchronous loop, shown, and warned of once', async () => {
-  const { retained, stats, warnings } = await run(`
+  const { retained, stats, metrics, warnings } = await run(`
     const before = live()
     const cache = builder().build()
     write(cache, 8)
     const retained = live() - before
     cache.runPendingTasks()
     const stats = cache.memoryStats()
-    await nextTurn()
-    return { retained, stats, warnings }`)
+    const { Registry } = await import('prom-client')
+    const registry = new Registry()
+    ;(await import('cezve/metrics')).exportToPrometheus(cache, registry)
+    return { retained, stats, metrics: await registry.metrics(), warnings }`)
   expect(retained / LIMIT).toBeGreaterThan(0.7)
   expect(retained / LIMIT).toBeLessThan(1.25)
   expect(stats.correctionFactor).toBeGreaterThan(50)
+  expect(Number(/^cezve_memory_correction_factor\S* (.*)/m.exec(metrics)[1])).toBeGreaterThan(50)
   expect(stats.totalBytes / LIMIT).toBeGreaterThan(0.8)
   expect(stats.totalBytes).toBeLessThanOrEqual(LIMIT)
   expect(warnings).toEqual([expect.stringMatching(/^CEZVE_HIDDEN_MEMORY .*cache "invoices".*weigher/)])

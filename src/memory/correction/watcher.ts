@@ -123,7 +123,7 @@ class Watcher {
 
   /** A cache of strings and numbers hides nothing, and is no reason to open the log. */
   pollOnWrite(isInDoubt: boolean): void {
-    this.idlePolls = 0
+    this.idlePolls = this.writesUntilPoll = 0
     if (this.log === undefined && isInDoubt && this.isSupported) this.open()
     if (this.log === undefined) return
     const { usedBytes } = this.log
