@@ -25,7 +25,11 @@ const CRASH = {
   downAfter: 3000,
   pause: 100,
   // ioredis 5 ends for good if its detector fires while it is looking for the master.
-  clientOptions: (kind) => ({ sentinelCommandTimeout: 2000, failoverDetector: kind !== 'ioredis sentinel' }),
+  clientOptions: (kind) => ({
+    sentinelCommandTimeout: 2000,
+    failoverDetector: kind !== 'ioredis sentinel',
+    sentinelClientOptions: { socket: { socketTimeout: 3000 }, pingInterval: 1000 },
+  }),
 }
 const pending = (cache) => cache.stats().tiers.redis.pendingInvalidations
 
@@ -96,8 +100,7 @@ withRedis(() => {
   )
 
   slowTest('so does the death of the master, together with the first Sentinel falling silent', () => {
-    const options = { ...CRASH, kinds: KINDS.slice(0, 2) }
-    return failOverUnderWrites(options, ({ master, sentinels }) => {
+    return failOverUnderWrites(CRASH, ({ master, sentinels }) => {
       sentinels[0].freeze()
       return master.kill()
     })
