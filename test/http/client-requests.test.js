@@ -99,11 +99,29 @@ describe('when the origin fails', () => {
     ['s-maxage=1', 2, {}, 'failed'],
     ['public, max-age=1', 2, { cookie: 'a=1' }, 'failed'],
     ['max-age=1', 2, { 'cache-control': 'max-age=1' }, 'failed'],
+    ['max-age=1', 5, { 'cache-control': 'max-stale=1' }, 'failed'],
   ])('by dropping the connection, %s after %i s gives %j: %s', async (value, seconds, headers, expected) => {
     const { get, clock } = await setUp(failing(value, hangUp))
     await get()
     clock.advance(seconds)
     expect(await get({ headers }).catch(() => 'failed')).toBe(expected)
+  })
+
+  test.each([
+    ['max-age=1, no-cache', {}, {}],
+    ['max-age=1, stale-if-error=2', {}, {}],
+    ['max-age=1', {}, { staleIfError: 0 }],
+    ['max-age=1, s-maxage=1', {}, { shared: false }],
+    ['s-maxage=1', { 'cdn-cache-control': 'max-age=1' }, {}],
+    ['s-maxage=1', { 'cdn-cache-control': 'max-age=1' }, { networkFallback: true }],
+    ['proxy-revalidate', { 'cdn-cache-control': 'max-age=1' }, {}],
+  ])('by dropping the connection, %s with %j and %j is not used', async (value, more, options) => {
+    const reply = (request, response, count) =>
+      failing(value, hangUp)(request, response.setHeaders(new Headers(more)), count)
+    const { get, clock } = await setUp(reply, options)
+    await get()
+    clock.advance(5)
+    await expect(get()).rejects.toThrow('fetch failed')
   })
 })
 

@@ -17,6 +17,8 @@ export interface ClientSettings {
 /** Unless `networkFallback` is given, a response this stale may stand in when the origin drops the connection. */
 const DROP_PERIOD = 60_000
 const DROP_CODES = ['UND_ERR_SOCKET', 'ECONNRESET']
+/** By these, a request says for itself how old a response may be. */
+const AGE_LIMITS = ['max-age', 'min-fresh', 'max-stale', 'stale-if-error']
 
 export function urlTagOf(url: URL): string {
   return `url ${url.href}`
@@ -45,7 +47,7 @@ export class ClientQuery implements Query {
     this.hasCredentials = hasAny(headers, credentialHeaders)
     this.mayFill = hop.method === 'GET' && !this.isOffline && !this.asked.has('no-store')
     this.tags = [urlTagOf(url)]
-    // Even a protected cache keeps each set of credentials apart: one process often acts for many users.
+    // Even a private cache keeps each set of credentials apart: one process often acts for many users.
     const user =
       !shared && this.hasCredentials
         ? digest(credentialHeaders.map((name) => framed(fieldOf(headers, name))).join(''))
@@ -113,7 +115,10 @@ export class ClientQuery implements Query {
     const { networkFallback } = this.client
     if (networkFallback !== undefined) return networkFallback ? Number.POSITIVE_INFINITY : 0
     const isDropped = DROP_CODES.includes((error as { cause?: { code: string } })?.cause?.code ?? '')
-    const wantsFresh = !this.mayWait() || this.asked.has('max-age') || this.asked.has('min-fresh')
-    return isDropped && !wantsFresh && !this.hasCredentials && reuse.terms.lifetime > 0 ? DROP_PERIOD : 0
+    const wantsFresh = !this.mayWait() || AGE_LIMITS.some((name) => this.asked.has(name))
+    const { lifetime, leavesStaleOpen } = reuse.terms
+    return isDropped && !wantsFresh && !this.hasCredentials && lifetime > 0 && leavesStaleOpen
+      ? DROP_PERIOD
+      : 0
   }
 }

@@ -32,6 +32,8 @@ export class Terms {
   readonly lifetime: number
   readonly alwaysRevalidates: boolean
   readonly allowsStale: boolean
+  /** Whether neither the response nor an option says how stale it may be after a failure. */
+  readonly leavesStaleOpen: boolean
   readonly isImmutable: boolean
   readonly staleWhileRevalidate: number
   readonly staleIfError: number
@@ -88,9 +90,12 @@ export class Terms {
       forbids('no-cache') ||
       (directives.size === 0 && parseCacheControl(headers.pragma).has('no-cache') && explicit === undefined)
     const mustRevalidate = this.alwaysRevalidates || forbids('must-revalidate')
-    const forbidsStale = mustRevalidate || (shared && says('proxy-revalidate'))
+    const forbidsStale = mustRevalidate || (shared && forbids('proxy-revalidate'))
     // s-maxage implies proxy-revalidate, but a stale period stated beside it is an explicit permission.
-    this.allowsStale = !forbidsStale && !(shared && says('s-maxage'))
+    this.allowsStale = !forbidsStale && !(shared && forbids('s-maxage'))
+    this.leavesStaleOpen =
+      rules.staleIfError === undefined &&
+      !['stale-if-error', 's-maxage'].some((name) => says(name) || general.has(name))
     const stalePeriod = (option: number | undefined, name: string): number =>
       forbidsStale ? 0 : bounded(option ?? stated(name), stated(name))
     this.staleWhileRevalidate = stalePeriod(rules.staleWhileRevalidate, 'stale-while-revalidate')
