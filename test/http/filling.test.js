@@ -135,6 +135,10 @@ describe.each(Object.keys(fetchers))('through %s', (kind) => {
 
   test.each([
     ['in chunks', `${OK}transfer-encoding: chunked\r\n\r\n4\r\nhalf\r\n`],
+    [
+      'in chunks through a proxy',
+      `${OK.replace('connection', 'proxy-connection')}transfer-encoding: chunked\r\n\r\n4\r\nhalf\r\n`,
+    ],
     ['of a stated length', `${OK}content-length: 9\r\n\r\nhalf`],
     ['with no framing', `${OK}\r\nhalf`],
     ['of HTTP/1.0', 'HTTP/1.0 200 OK\r\ncache-control: max-age=60\r\n\r\nhalf'],
@@ -160,6 +164,38 @@ describe.each(Object.keys(fetchers))('through %s', (kind) => {
       ])
     }
   })
+})
+
+// From undici 8 on, such a response is usually one of HTTP/2.
+test.runIf(Number.parseInt(process.versions.undici, 10) < 8)(
+  'a body with no framing is not stored over TLS either',
+  async () => {
+    const origin = await rawOrigin(
+      ...['half', 'whole'].map((body) => `HTTP/1.0 200 OK\r\ncache-control: max-age=60\r\n\r\n${body}`),
+    )
+    const get = cachedFetch({
+      fetch: async (url) => Object.defineProperty(await fetch(origin), 'url', { value: url }),
+    })
+    const text = async () => (await get('https://127.0.0.1/')).text()
+    expect([await text(), await text()]).toEqual(['half', 'whole'])
+  },
+)
+
+test("a header that the handler builds around an earlier one is not another request's", async () => {
+  const cache = cacheMiddleware({ timeToLive: '1m' })
+  const url = await listen((request, response) => {
+    response.setHeader('link', `</${request.headers['x-user']}>`)
+    cache(request, response, () => response.setHeader('link', ['</a.css>', response.getHeader('link')]).end())
+  })
+  const get = async (user) => {
+    const { cache, headers } = await call(url, { headers: { 'x-user': user } })
+    return `${cache} ${headers.link}`
+  }
+  expect([await get('ann'), await get('bob'), await get('ann')]).toEqual([
+    'MISS </a.css>, </ann>',
+    'MISS </a.css>, </bob>',
+    'HIT </a.css>, </ann>',
+  ])
 })
 
 test('an HTTP/2 GET is not answered for another body, or for another Host', async () => {

@@ -7,6 +7,8 @@ const REASON_PHRASE = /^[\t -~\x80-\xff]*$/
 /** The undici of Node 20 takes a chunked body for whole if it breaks off under `Connection: close`. 7.30 does not. */
 const [MAJOR, MINOR] = (process.versions.undici ?? '').split('.').map(Number)
 const NOTICES_CUT_CHUNKS = MAJOR > 7 || (MAJOR === 7 && MINOR >= 30)
+/** Before undici 8, Node's fetch speaks HTTP/1 unless a dispatcher says otherwise, and a response does not tell. */
+const SPEAKS_HTTP_1 = MAJOR > 0 && MAJOR < 8
 
 const sources = new WeakMap<object, Response>()
 
@@ -40,10 +42,11 @@ export function isOpaque(response: Response): boolean {
 /** Whether a body from the network would seem to end well even if its connection broke. */
 export function hidesCuts(response: Response, headers: Fields): boolean {
   if (headers['content-length'] !== undefined || response.body === null || response.url === '') return false
+  const isNodes = response instanceof fetchResponseClass()
   if (/chunked$/i.test(headers['transfer-encoding'] ?? '')) {
-    const isNoticed = NOTICES_CUT_CHUNKS && response instanceof fetchResponseClass()
-    return !isNoticed && /\bclose\b/i.test(headers.connection ?? '')
+    const closes = /\bclose\b/i.test(`${headers.connection} ${headers['proxy-connection']}`)
+    return closes && !(NOTICES_CUT_CHUNKS && isNodes)
   }
   // With no framing, HTTP/1 ends a body by closing. HTTP/2 needs none; it has TLS, and no Connection header.
-  return headers.connection !== undefined || response.url.startsWith('http:')
+  return headers.connection !== undefined || response.url.startsWith('http:') || (SPEAKS_HTTP_1 && isNodes)
 }

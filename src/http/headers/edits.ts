@@ -41,10 +41,13 @@ export function editsBetween(before: Lines, after: Lines): Edits {
   }
   const names = Object.keys(before)
   const removed = names.filter((name) => after[name] === undefined)
+  // A new value that was built around the earlier one is right for that one alone.
+  const isReused = (name: string): boolean =>
+    Object.hasOwn(set, name) && [before[name]].flat().some((line) => String(set[name]).includes(line))
   return {
     assumed: names
       .filter((name) => name !== 'set-cookie')
-      .map((name) => [name, DECIDING.test(name) ? String(before[name]) : null]),
+      .map((name) => [name, DECIDING.test(name) || isReused(name) ? String(before[name]) : null]),
     set,
     appended: Object.keys(appended).length > 0 ? appended : undefined,
     removed: removed.length > 0 ? removed : undefined,
