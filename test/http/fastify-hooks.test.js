@@ -1,9 +1,11 @@
+import { Readable } from 'node:stream'
+import { text } from 'node:stream/consumers'
 import { gunzipSync } from 'node:zlib'
 import fastifyCompress from '@fastify/compress'
 import fastifyCookie from '@fastify/cookie'
 import { fastifyCache } from 'cezve/http'
 import Fastify from 'fastify'
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { fakeClock, until } from './support.js'
 
 const PAGE = 'page '.repeat(400)
@@ -120,4 +122,79 @@ test.each([
   const miss = await get({ 'accept-encoding': 'gzip' })
   const again = await get({ 'accept-encoding': 'gzip', 'x-new': '1' })
   expect([summary(again), again.cookies.length]).toEqual([summary(miss), 1])
+})
+
+describe('a hook that writes for one user', () => {
+  const ANN = { 'x-user': 'ann' }
+  const BOB = { 'x-user': 'bob' }
+  const greet = async ({ headers }, _, payload) => `${payload} ${headers['x-user'].trim()}`
+  const route = (_, count) => (count === 1 ? 'hi' : Promise.reject(new Error('down')))
+
+  test.each([
+    ['sets an error status', () => 'hi', (reply) => reply.code(503) && 'down', 503],
+    ['throws', () => 'hi', () => Promise.reject(new Error('down')), 500],
+    ['throws after the handler did', route, () => Promise.reject(new Error('down')), 500],
+  ])('and %s for another gives that one an error', async (_, route, fail, status) => {
+    const onSend = async (request, reply, payload) =>
+      request.headers['x-user'] ? greet(request, reply, payload) : fail(reply)
+    const { get, clock } = await setUp({ route, onSend, options: { staleIfError: '1h' } })
+    await get(ANN)
+    clock.advance(61)
+    const { statusCode, body } = await get()
+    expect([statusCode, body.includes('ann')]).toEqual([status, false])
+  })
+
+  test('writes the stale response that answers a failed HEAD', async () => {
+    const onSend = async ({ headers }, reply) => void reply.header('x-for', headers['x-user'])
+    const { get, clock } = await setUp({ route, onSend, options: { staleIfError: '1h' } })
+    await get(ANN)
+    clock.advance(61)
+    expect((await get(BOB, 'HEAD')).headers).toMatchObject({ 'x-cache-status': 'STALE', 'x-for': 'bob' })
+  })
+
+  test('and refuses one does not refuse the next', async () => {
+    const onSend = async ({ headers }, reply) => {
+      if (!headers['x-user'] && reply.statusCode === 200)
+        throw Object.assign(new Error('no'), { statusCode: 404 })
+    }
+    const { get } = await setUp({ onSend })
+    expect([(await get()).statusCode, (await get(ANN)).body]).toEqual([404, PAGE])
+  })
+
+  test.each([
+    ['a body', greet, 'hi bob'],
+    ['no body', async () => {}, 'hi'],
+  ])('an ETag and %s gives each user their own', async (_, write, expected) => {
+    const tag = async ({ headers }, reply) => void reply.header('etag', `"${headers['x-user']}"`)
+    const { get } = await setUp({ route: () => 'hi', onSend: [write, tag] })
+    await get(ANN)
+    const { headers, body } = await get({ ...BOB, 'if-none-match': '"ann"' })
+    expect([headers['x-cache-status'], headers.etag, body]).toEqual(['HIT', '"bob"', expected])
+  })
+
+  test.each([
+    ['a stream', () => Readable.from([Buffer.from('text')])],
+    ['a web stream', () => new Blob(['text']).stream()],
+  ])('in place of %s leaves the whole of it to the next', async (_, route) => {
+    const onSend = async ({ headers }, _reply, payload) => (headers['x-user'] ? text(payload) : 'sign in')
+    const { get } = await setUp({ route, onSend })
+    expect([(await get()).body, (await get(ANN)).body]).toEqual(['sign in', 'text'])
+    const { headers, body } = await get(BOB)
+    expect([headers['x-cache-status'], body]).toEqual(['HIT', 'text'])
+  })
+
+  test('turns the cache off on a Fastify that keeps its hooks elsewhere', async () => {
+    const sources = []
+    const app = Fastify()
+    await app.register(fastifyCache, { timeToLive: '1m', onError: (_, { source }) => sources.push(source) })
+    app.addHook('onRoute', function (definition) {
+      this.after(() => {
+        const [cache] = definition.preHandler
+        definition.preHandler = ({ raw }, reply, done) => cache({ raw }, reply, done)
+      })
+    })
+    app.get('/', { onSend: greet }, async () => 'hi')
+    const get = async (headers) => (await app.inject({ url: '/', headers })).body
+    expect([await get(ANN), await get(BOB), sources]).toEqual(['hi ann', 'hi bob', ['setup']])
+  })
 })

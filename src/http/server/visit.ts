@@ -114,11 +114,15 @@ export class Visit implements Query {
    * Takes the handler's status, and gives the stale response to send in its place, if it has failed and one may
    * stand in. Only now is it known whether the request is a miss.
    */
-  fallbackFor(status: number): Answer | undefined {
+  fallbackFor(status: number, mayStandIn = true): Answer | undefined {
     const hasFailed = ORIGIN_ERRORS.includes(status)
     if (hasFailed && this.answer !== undefined) {
       this.failRefresh(new Error(`The handler answered a background refresh with status ${status}`))
-    } else if (hasFailed && this.stored?.reuse.coversError(this.asked, this.route.cache.now())) {
+    } else if (
+      hasFailed &&
+      mayStandIn &&
+      this.stored?.reuse.coversError(this.asked, this.route.cache.now())
+    ) {
       this.fill?.finish('failed')
       this.hasFallenBack = true
       return this.serve(this.stored, 'STALE')

@@ -1,13 +1,15 @@
 import type { IncomingMessage, OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import type { Answer } from '../../cache/answer.js'
+import type { Fill } from '../../cache/fill.js'
 import { ALL_ENCODINGS, decodeBody } from '../../compression/encoders.js'
 import { compressResponse } from '../../compression/middleware.js'
+import { opaqueTag } from '../../headers/conditions.js'
 import { editedLines, editsBetween, type Lines, linesOf } from '../../headers/edits.js'
 import { type Fields, splitList } from '../../headers/fields.js'
 import { joinChunks } from '../../storage/record.js'
 import type { Eventually, Source, StoredResponse } from '../../storage/shelf.js'
 import type { Framework, Watched } from '../node/exchange.js'
-import type { Outlet } from '../node/response.js'
+import { type Outlet, override } from '../node/response.js'
 import { send } from '../node/send.js'
 import type { Visit } from '../visit.js'
 import { payloadOf, release, tap } from './payloads.js'
@@ -33,18 +35,40 @@ export interface Reply {
 type Done = (error: null, payload: unknown) => void
 type SendHook = (request: unknown, reply: Reply, payload: unknown, done: Done) => void
 
+interface RouteContext {
+  onSend: SendHook[] | null
+}
+
+/** What the route gave to the hooks on a miss. */
+interface Recording {
+  readonly source: Omit<Source, 'isRewritten'>
+  readonly chunks: Uint8Array[]
+  readonly fill: Fill
+  /** Not if a hook threw, or left part of a stream unread that the next request's hooks may want. */
+  isUsable(): boolean
+}
+
 /** They describe the stored bytes, or the part of them that is sent. */
 const OF_STORED_BODY = ['content-length', 'content-encoding', 'content-range', 'etag', 'date']
 
 const passages = new WeakMap<Reply, Passage>()
 let contextKey: symbol | undefined
 
+/** Fastify's private record of a request's route, or `undefined` if this version keeps its hooks elsewhere. */
+export function contextOf(request: RawRequest): RouteContext | undefined {
+  if (contextKey === undefined || !(contextKey in request)) {
+    contextKey = Object.getOwnPropertySymbols(request).find((key) => key.description === 'fastify.context')
+  }
+  const context: RouteContext | undefined = contextKey && Reflect.get(request, contextKey)
+  return context?.onSend === null || Array.isArray(context?.onSend) ? context : undefined
+}
+
 /** One reply's way through Fastify. */
 export class Passage implements Framework {
   beforeHooks: ((payload: unknown) => unknown) | undefined = undefined
   /** Tells whether it has sent the response itself. */
   afterHooks: ((payload: unknown) => boolean) | undefined = undefined
-  private watched: { source: Omit<Source, 'isRewritten'>; chunks: Uint8Array[] } | undefined = undefined
+  private watched: Recording | undefined = undefined
 
   constructor(
     private readonly request: RawRequest,
@@ -64,33 +88,46 @@ export class Passage implements Framework {
   watch(visit: Visit, before: Lines): void {
     const { reply } = this
     const { fill } = visit
-    if (fill === undefined || !this.enterHooks()) return
+    if (!this.enterHooks()) return
     this.afterHooks = undefined
     this.beforeHooks = (given) => {
+      // The hooks run again if one of them throws. That error is this request's, and not the route's.
+      let hasThrown = false
+      this.beforeHooks = (error) => {
+        hasThrown = true
+        return error
+      }
       const source = visit.stored?.replay?.source
       const stale = source && reply.statusCode >= 500 ? visit.fallbackFor(reply.statusCode) : undefined
       if (source !== undefined && stale !== undefined) {
         release(given)
         this.restore(before)
+        this.failUnlessHooksEnd()
         return this.prepare(visit, stale, source)
       }
-      if (fill.isFinished) return given
+      if (fill === undefined || fill.isFinished) return given
       const chunks: Uint8Array[] = []
       let room = visit.route.cache.limits.maxBodySize
-      const { payload, ...shape } = tap(given, (bytes) => {
+      const { payload, isWhole, ...shape } = tap(given, (bytes) => {
         room -= bytes?.length ?? 0
         if (bytes === undefined || room < 0) fill.finish('passed')
         else if (!fill.isFinished) chunks.push(Buffer.from(bytes))
       })
       const edits = editsBetween(before, linesOf(this.headers()))
-      this.watched = { source: { ...shape, status: reply.statusCode, edits }, chunks }
+      this.watched = {
+        source: { ...shape, status: reply.statusCode, edits },
+        chunks,
+        isUsable: () => isWhole() && !hasThrown,
+        fill,
+      }
       return payload
     }
   }
 
   sourceOf(status: number, body: Uint8Array, encoding: string | undefined): Eventually<Watched | undefined> {
     if (this.watched === undefined) return undefined
-    const { source, chunks } = this.watched
+    const { source, chunks, isUsable, fill } = this.watched
+    if (!isUsable()) fill.finish('passed')
     const payload = joinChunks(chunks)
     const isSame = (bytes: Uint8Array): boolean => Buffer.compare(bytes, payload) === 0
     const isKept = status === (source.init?.status ?? source.status)
@@ -153,18 +190,32 @@ export class Passage implements Framework {
       }
       if (encoding !== undefined && answer.headers.vary)
         reply.header('vary', unite(this.headers().vary, answer.headers.vary))
-      if (
+      const fits =
         (isUntouched && source.kind !== 'response') ||
         (answer.status === 304 && reply.statusCode === source.status)
-      ) {
-        return this.sendStored(visit, answer, stored)
-      }
+      if (fits && !this.hasOtherTag(stored)) return this.sendStored(visit, answer, stored)
       if (stored.statusText !== '' && raw.httpVersionMajor !== 2) reply.raw.statusMessage = stored.statusText
       const settings = compression ?? (encoding && { encodings: [encoding], threshold: 0, levels: {} })
       if (settings !== undefined) compressResponse(raw, reply.raw, settings)
       return false
     }
     return payload
+  }
+
+  /** Whether the hooks gave this request an ETag of its own, about which the stored one says nothing. */
+  private hasOtherTag({ reuse }: StoredResponse): boolean {
+    const { etag } = this.headers()
+    return etag !== undefined && opaqueTag(String(etag)) !== opaqueTag(reuse.saved.headers.etag ?? '')
+  }
+
+  /** If a hook throws while an error is being sent, Fastify writes its message under the status that it finds. */
+  private failUnlessHooksEnd(): void {
+    const { raw } = this.reply
+    const writeHead = (raw as unknown as Outlet).writeHead.bind(raw)
+    override(raw, {
+      writeHead: (status: number, reason: unknown, headers: unknown) =>
+        writeHead(this.afterHooks === undefined ? status : 500, reason, headers),
+    })
   }
 
   /** Whether the hooks failed, or did less than on the miss. They may need what the handler leaves on the request. */
@@ -219,12 +270,8 @@ export class Passage implements Framework {
    * before the hooks of a plugin that was registered earlier, so this goes to the route's list itself.
    */
   private enterHooks(): boolean {
-    const { request } = this
-    if (contextKey === undefined || !(contextKey in request)) {
-      contextKey = Object.getOwnPropertySymbols(request).find((key) => key.description === 'fastify.context')
-    }
-    const context: { onSend?: SendHook[] | null } | undefined = contextKey && Reflect.get(request, contextKey)
-    if (!Array.isArray(context?.onSend)) return false
+    const context = contextOf(this.request)
+    if (!context?.onSend) return false
     if (context.onSend[0] !== firstHook) context.onSend = [firstHook, ...context.onSend, lastHook]
     passages.set(this.reply, this)
     return true

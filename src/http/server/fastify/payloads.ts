@@ -6,14 +6,22 @@ import { bytesOf } from '../node/response.js'
 
 type Shape = Pick<Source, 'kind' | 'init'>
 
+interface Tapped extends Shape {
+  readonly payload: unknown
+  /** Whether it has been read to its end. */
+  isWhole(): boolean
+}
+
 /**
  * Gives `record` a payload's bytes as they are read, or `undefined` for an object that a hook is to serialize.
  * Gives the payload to pass on.
  */
-export function tap(
-  payload: unknown,
-  record: (bytes: Uint8Array | undefined) => void,
-): Shape & { payload: unknown } {
+export function tap(payload: unknown, record: (bytes: Uint8Array | undefined) => void): Tapped {
+  let hasEnded = false
+  const end = (): void => {
+    hasEnded = true
+  }
+  const isWhole = (): boolean => hasEnded
   const note = (chunk: unknown): void => record(bytesOf(chunk, undefined))
   const through = (stream: ReadableStream): ReadableStream =>
     stream.pipeThrough(
@@ -22,24 +30,27 @@ export function tap(
           note(chunk)
           controller.enqueue(chunk)
         },
+        flush: end,
       }),
     )
   if (payload === undefined || payload === null)
-    return { kind: payload === null ? 'null' : 'undefined', payload }
+    return { kind: payload === null ? 'null' : 'undefined', payload, isWhole: () => true }
   if (typeof (payload as Readable).pipe === 'function') {
     // Unlike `on`, this does not start the flow.
-    return { kind: 'stream', payload: (payload as Readable).prependListener('data', note) }
+    const stream = (payload as Readable).prependListener('data', note).prependListener('end', end)
+    return { kind: 'stream', payload: stream, isWhole }
   }
   if (typeof (payload as ReadableStream).getReader === 'function') {
-    return { kind: 'web stream', payload: through(payload as ReadableStream) }
+    return { kind: 'web stream', payload: through(payload as ReadableStream), isWhole }
   }
   if (Object.prototype.toString.call(payload) === '[object Response]') {
     const { status, headers, body } = payload as Response
     const init = { status, headers: [...headers] }
-    return { kind: 'response', init, payload: new Response(body && through(body), init) }
+    if (body === null) end()
+    return { kind: 'response', init, payload: new Response(body && through(body), init), isWhole }
   }
   note(payload)
-  return { kind: typeof payload === 'string' ? 'string' : 'buffer', payload }
+  return { kind: typeof payload === 'string' ? 'string' : 'buffer', payload, isWhole: () => true }
 }
 
 /** Frees what is behind a payload that will not be sent. */

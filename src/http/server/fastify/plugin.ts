@@ -2,7 +2,7 @@ import { when } from '../../matching/when.js'
 import { serve } from '../node/serve.js'
 import type { RouteOptions, ServerCacheOptions } from '../options.js'
 import { Route } from '../route.js'
-import { Passage, type RawRequest, type Reply } from './passage.js'
+import { contextOf, Passage, type RawRequest, type Reply } from './passage.js'
 
 // The little of Fastify that is used, so that the declarations need no Fastify.
 
@@ -48,13 +48,25 @@ export async function fastifyCache(fastify: unknown, options: ServerCacheOptions
     if (typeof own === 'boolean') return own ? main : uncached
     return main.derive(own)
   }
-  let hasWarned = false
+  const warned = new Set<string>()
+  const warnOnce = (kind: string, message: string): void => {
+    if (!warned.has(kind)) main.cache.report(new Error(message), 'setup')
+    warned.add(kind)
+  }
 
   instance.decorate('httpCache', main.controls())
   // As a route's last hook, the cache comes after every hook that checks who is asking.
   instance.addHook('onRoute', function (definition) {
     const route = routeOf(definition.config?.cache)
-    const hook: Hook = (request, reply, done) => run(route, request, reply, done)
+    const hook: Hook = (request, reply, done) => {
+      if (contextOf(request) !== undefined) return run(route, request, reply, done)
+      // A hit would skip the hooks, and carry what they wrote for another request.
+      warnOnce(
+        'hooks',
+        'The cache cannot find the onSend hooks in this version of Fastify, so it caches nothing',
+      )
+      run(uncached, request, reply, done)
+    }
     definition.config = { ...definition.config, [HOOKED]: true }
     // Other plugins' onRoute hooks may yet add guards.
     this.after(() => {
@@ -65,13 +77,9 @@ export async function fastifyCache(fastify: unknown, options: ServerCacheOptions
   instance.addHook('preHandler', (request, reply, done) => {
     const { url, config } = request.routeOptions
     if (config?.[HOOKED]) return done()
-    if (!hasWarned && url !== undefined && config?.cache !== false) {
-      hasWarned = true
+    if (url !== undefined && config?.cache !== false) {
       const advice = 'await fastify.register(fastifyCache) before adding routes'
-      main.cache.report(
-        new Error(`The route ${url} was added before the cache and is not cached; ${advice}`),
-        'setup',
-      )
+      warnOnce('order', `The route ${url} was added before the cache and is not cached; ${advice}`)
     }
     run(uncached, request, reply, done)
   })

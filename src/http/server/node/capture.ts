@@ -189,7 +189,8 @@ export class Capture implements Outlet {
   }
 
   private replace(status: number): boolean {
-    const answer = this.visit.fallbackFor(status)
+    // What a framework's hooks made for another request may go out only through those hooks.
+    const answer = this.visit.fallbackFor(status, this.visit.stored?.replay?.source === undefined)
     if (answer === undefined) return false
     const { response } = this
     // A framework's hooks have run by now, and their cookies are this request's.
