@@ -38,11 +38,8 @@ export class Engine<K, V> {
     settings: EngineSettings<K, V>,
     private readonly report: ErrorReporter<K>,
   ) {
-    const { clockResolution, maxMemory } = settings
-    const clock =
-      clockResolution === undefined
-        ? new Clock(settings.clock)
-        : new CoarseClock(settings.clock, clockResolution)
+    const { clock: source, clockResolution, maxMemory } = settings
+    const clock = clockResolution === undefined ? new Clock(source) : new CoarseClock(source, clockResolution)
     this.keyBy = settings.keyBy
     this.table = new EntryTable(settings, clock, report)
     this.slots = this.table.slots
@@ -70,10 +67,8 @@ export class Engine<K, V> {
   get weightedSize(): number {
     const count = this.entryCount
     // Fractional weights leave rounding errors in the total.
-    const weight =
-      count === 0 || this.eviction.evictable === 0
-        ? 0
-        : this.slots.totalWeight - (this.table.invalidations?.clearedWeight ?? 0)
+    if (count === 0 || this.eviction.evictable === 0) return 0
+    const weight = this.slots.totalWeight - (this.table.invalidations?.clearedWeight ?? 0)
     return Math.max(weight - count * this.bound.slotWeight, 0)
   }
 

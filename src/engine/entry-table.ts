@@ -119,7 +119,7 @@ export class EntryTable<K, V> {
     this.removals[SIZE]++
     this.notifications?.push(this.keyAt(slot), slots.valueAt(slot), SIZE)
     index.remove(slot)
-    slots.refill(slot, id, value, hash)
+    slots.fill(slot, id, value, hash)
     index.add(id, hash, slot)
     policy.onInsert(slot)
   }

@@ -33,13 +33,7 @@ export class Extras<K, V> {
     return (tags?.tableBytes ?? 0) + (pinned === undefined ? 0 : pinned.bufferBytes + pinned.bookkeepingBytes)
   }
 
-  onWrite(
-    slot: Slot,
-    key: K,
-    options: WriteOptions | undefined,
-    buffers: object[] | undefined,
-    now: number,
-  ): void {
+  onWrite(slot: Slot, key: K, now: number, options?: WriteOptions, buffers?: object[]): void {
     this.onRemove(slot)
     const age = options?.age ?? 0
     if (this.originalKeys !== undefined) this.originalKeys.cells[slot] = this.meter?.compact(key) ?? key

@@ -58,7 +58,7 @@ export class Maintenance<K, V> implements Sleeper {
     table.invalidations ??= slots.attach(new Invalidations(slots))
     table.invalidations.add(matches, now)
     table.updateFlags()
-    const isBehind = table.invalidations.pendingCount >= COMFORTABLY_PENDING
+    const isBehind = table.invalidations.pending.length >= COMFORTABLY_PENDING
     this.sweep(now, WRITE_BATCH + (isBehind ? slots.capacity / COMFORTABLY_PENDING : 0))
     this.afterChange(now)
   }
@@ -129,12 +129,8 @@ export class Maintenance<K, V> implements Sleeper {
   }
 
   private hasWork(now: number): boolean {
-    const table = this.table
-    return (
-      table.hasInvalidated ||
-      table.sizing.hasWork ||
-      (table.expiry !== undefined && now >= table.expiry.wheel.nextDue)
-    )
+    const { expiry, hasInvalidated, sizing } = this.table
+    return hasInvalidated || sizing.hasWork || (expiry !== undefined && now >= expiry.wheel.nextDue)
   }
 
   private runBatch(now: number, budget: number): void {

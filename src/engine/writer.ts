@@ -48,7 +48,8 @@ export class Writer<K, V> {
     const { meter, table } = this
     const weight = meter === undefined ? this.weigh(key, value) : this.measure(meter, id, key, value)
     const buffers = meter?.takeSharedParts()
-    if (options !== undefined || buffers !== undefined) this.prepareFor(options, buffers)
+    if ((options?.timeToLive ?? options?.remaining) !== undefined) this.startExpiry()
+    if ((options?.tags ?? buffers) !== undefined) this.startExtras()
 
     const now = table.now()
     const found = table.index.findForWrite(id)
@@ -57,10 +58,8 @@ export class Writer<K, V> {
     let slot = deathOfFound === undefined ? found : NO_SLOT
     table.expiry?.plan(key, value, slot, now, options)
 
-    let refusal = this.causeToRefuse(
-      meter === undefined ? weight : weight + this.bytesBeside(meter, options, buffers),
-      now,
-    )
+    const weightAlone = meter === undefined ? weight : weight + bytesBeside(meter, options, buffers)
+    let refusal = this.causeToRefuse(weightAlone, now)
     if (refusal !== undefined && found !== NO_SLOT && isSameObject(table.slots.valueAt(found), value)) {
       table.remove(found, deathOfFound ?? refusal)
       return now
@@ -70,7 +69,7 @@ export class Writer<K, V> {
     if (refusal === undefined) {
       const kept = meter === undefined ? value : meter.compact(value)
       if (slot !== NO_SLOT) this.update(slot, kept, weight)
-      else slot = this.create(id, kept, hash, weight, now, options)
+      else slot = this.create(id, kept, hash, weight, now, options?.popularity)
       if (slot === NO_SLOT) refusal = SIZE
       else if (options?.cost !== undefined) table.eviction.policy.setCost?.(slot, options.cost)
     }
@@ -79,7 +78,7 @@ export class Writer<K, V> {
       // The columns for its options may have been added all the same.
       if (meter !== undefined && table.slots.count > 0) this.bound.fit(now)
     } else if (found !== NO_SLOT || table.extras !== undefined) {
-      table.extras?.onWrite(slot, key, options, buffers, now)
+      table.extras?.onWrite(slot, key, now, options, buffers)
       this.bound.fitAround(slot, now)
     }
     return now
@@ -98,27 +97,8 @@ export class Writer<K, V> {
     const isWeighed = this.weigher !== undefined
     const weighed = isWeighed ? Math.ceil(this.weigh(key, value)) : 0
     const original = this.settings.keyBy === undefined ? undefined : key
-    return (
-      SLOT_WEIGHT + weighed + meter.measure(id, original, isWeighed ? undefined : value, this.bound.limit)
-    )
-  }
-
-  /** What an entry that is alone in the cache takes beside its weight. */
-  private bytesBeside(
-    meter: Meter,
-    options: WriteOptions | undefined,
-    buffers: object[] | undefined,
-  ): number {
-    let bytes = 0
-    if (options?.tags !== undefined) for (const tag of options.tags) bytes += BYTES_PER_NEW_TAG + tag.length
-    if (buffers === undefined) return bytes
-    for (const buffer of buffers.length === 1 ? buffers : new Set(buffers)) bytes += meter.bytesOfPart(buffer)
-    return bytes
-  }
-
-  private prepareFor(options: WriteOptions | undefined, buffers: object[] | undefined): void {
-    if ((options?.timeToLive ?? options?.remaining) !== undefined) this.startExpiry()
-    if ((options?.tags ?? buffers) !== undefined) this.startExtras()
+    const measured = meter.measure(id, original, isWeighed ? undefined : value, this.bound.limit)
+    return SLOT_WEIGHT + weighed + measured
   }
 
   /** Why a value would have to leave the moment that it came, in which case it must displace nothing. */
@@ -128,16 +108,9 @@ export class Writer<K, V> {
     return this.table.expiry?.isPlanOverBy(now) ? EXPIRED : undefined
   }
 
-  private create(
-    id: Id,
-    value: V,
-    hash: number,
-    weight: number,
-    now: number,
-    options: WriteOptions | undefined,
-  ): Slot {
+  private create(id: Id, value: V, hash: number, weight: number, now: number, popularity?: number): Slot {
     const { policy } = this.table.eviction
-    if (options?.popularity !== undefined) policy.restorePopularity?.(hash, options.popularity)
+    if (popularity !== undefined) policy.restorePopularity?.(hash, popularity)
     if (weight > 0) policy.onMiss?.(hash, weight)
     if (!this.bound.makeRoom(weight, now)) return NO_SLOT
     return this.table.add(this.meter === undefined ? id : this.meter.compact(id), value, hash, weight)
@@ -164,6 +137,15 @@ export class Writer<K, V> {
     this.table.extras ??= new Extras(this.table.slots, this.settings)
     this.table.updateFlags()
   }
+}
+
+/** What an entry that is alone in the cache takes beside its weight. */
+function bytesBeside(meter: Meter, options: WriteOptions | undefined, buffers: object[] | undefined): number {
+  let bytes = 0
+  if (options?.tags !== undefined) for (const tag of options.tags) bytes += BYTES_PER_NEW_TAG + tag.length
+  if (buffers === undefined) return bytes
+  for (const buffer of buffers.length === 1 ? buffers : new Set(buffers)) bytes += meter.bytesOfPart(buffer)
+  return bytes
 }
 
 /** An object that is written again has not been replaced, and a listener must not close what is still in use. */

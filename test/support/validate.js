@@ -11,7 +11,7 @@ export function validate(cache) {
   assert.equal(slots.count, used.length, 'count')
   assertNear(slots.totalWeight, sumOfWeights(slots, used), 'total weight')
   assert.ok(used.length === 0 || !engine.bound.isOver(0), 'within the bound')
-  assert.equal(notifications?.length ?? 0, 0, 'undelivered notifications')
+  assert.equal(notifications?.queue.length ?? 0, 0, 'undelivered notifications')
   validateFreeSlots(slots)
   validateIndex(engine.table, used)
   validateQueues(eviction, slots, used)

@@ -14,11 +14,11 @@ const NEVER = Number.POSITIVE_INFINITY
  * back at its old time, and it is scheduled again then.
  */
 export class Expiry<K, V> {
-  readonly wheel: TimerWheel
+  readonly wheel = new TimerWheel()
   /** Whether a read can move a deadline. */
   readonly followsReads: boolean
   /** How long an expired entry is kept for `staleIfError`. */
-  readonly grace: number
+  private readonly grace: number
   /** Whether every deadline so far is the cache's time to live after its write. */
   private isUniform: boolean
   private readonly jitter: number
@@ -47,14 +47,14 @@ export class Expiry<K, V> {
     this.jitter = settings.jitter ?? 0
     this.isUniform =
       this.timeToLive !== NEVER && !this.followsReads && this.hooks === undefined && this.jitter === 0
-    this.wheel = slots.attach(new TimerWheel())
+    slots.attach(this.wheel.buckets)
     this.deadlines = slots.attach(new TimeColumn())
     this.hookLimits = this.hooks && slots.attach(new TimeColumn())
   }
 
   get byteLength(): number {
     const limits = (this.liveLimits?.byteLength ?? 0) + (this.hookLimits?.byteLength ?? 0)
-    return this.wheel.byteLength + this.deadlines.byteLength + limits
+    return this.wheel.buckets.byteLength + this.deadlines.byteLength + limits
   }
 
   deadlineOf(slot: Slot): number {
@@ -119,11 +119,8 @@ export class Expiry<K, V> {
   }
 
   private keepLiveLimit(slot: Slot): void {
-    if (this.liveLimits === undefined) {
-      if (this.plannedLiveLimit === NEVER) return
-      this.liveLimits = this.slots.attach(new TimeColumn())
-    }
-    this.liveLimits.times[slot] = this.plannedLiveLimit
+    if (this.plannedLiveLimit !== NEVER) this.liveLimits ??= this.slots.attach(new TimeColumn())
+    if (this.liveLimits !== undefined) this.liveLimits.times[slot] = this.plannedLiveLimit
   }
 
   private askWriteHook(key: K, value: V, updated: Slot, now: number): number {

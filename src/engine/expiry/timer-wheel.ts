@@ -6,7 +6,7 @@
  * cancelling take constant time, and empty stretches are skipped, however long they are.
  */
 import { LinkedLists } from '../../common/linked-lists.js'
-import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
+import { NO_SLOT, type Slot } from '../../common/slot.js'
 
 const DIGIT_BITS = 5
 const BUCKETS = 1 << DIGIT_BITS
@@ -19,17 +19,14 @@ const HORIZON = BUCKETS ** LEVELS
 const LOW_LEVELS = 6
 const LOW_SPAN = BUCKETS ** LOW_LEVELS
 
-export class TimerWheel implements SlotColumn {
+export class TimerWheel {
   /** No slot is due before this time. */
   nextDue = Number.POSITIVE_INFINITY
-  private readonly buckets = new LinkedLists(LEVELS * BUCKETS)
+  /** The column that has to follow the slots. */
+  readonly buckets = new LinkedLists(LEVELS * BUCKETS)
   /** The start of the bucket that is being handed back, or was last. */
   private time = 0
   private current = 0
-
-  get byteLength(): number {
-    return this.buckets.byteLength
-  }
 
   /** Schedules a slot, in place of any earlier schedule. */
   schedule(slot: Slot, dueTime: number): void {
@@ -57,14 +54,6 @@ export class TimerWheel implements SlotColumn {
       this.current = bucket
     }
     return this.buckets.first(this.current)
-  }
-
-  resize(length: number): void {
-    this.buckets.resize(length)
-  }
-
-  move(from: Slot, to: Slot): void {
-    this.buckets.move(from, to)
   }
 
   /** Also makes `nextDue` the start of that bucket. */

@@ -29,7 +29,7 @@ export class Invalidations implements SlotColumn {
   /** The entries that `invalidateAll` has reached and that still hold a slot, and their weight. */
   clearedCount = 0
   clearedWeight = 0
-  private readonly pending: Invalidation[] = []
+  readonly pending: Invalidation[] = []
   private stamps = new Uint8Array(0)
   private issued = 0
   private issuedAtLastClear = 0
@@ -41,10 +41,6 @@ export class Invalidations implements SlotColumn {
 
   get byteLength(): number {
     return this.stamps.byteLength
-  }
-
-  get pendingCount(): number {
-    return this.pending.length
   }
 
   private get position(): number {

@@ -6,16 +6,12 @@ import type { ErrorReporter, EvictionListener } from '../types.js'
 /** A listener that writes can evict, and be called again. Such a chain may write in this many calls. */
 const MOST_WRITING_CALLS = 64
 
-interface Chain {
-  writingCalls: number
-}
-
 interface Notification<K, V> {
   readonly key: K
   readonly value: V
   readonly cause: Cause
   /** Set when the listener itself caused the removal. */
-  readonly chain: Chain | undefined
+  readonly chain: { writingCalls: number } | undefined
 }
 
 /** Removals that the listener has yet to hear of. They wait here until the cache is consistent. */
@@ -28,10 +24,6 @@ export class Notifications<K, V> {
     private readonly listener: EvictionListener<K, V>,
     private readonly report: ErrorReporter<K>,
   ) {}
-
-  get length(): number {
-    return this.queue.length
-  }
 
   get isDelivering(): boolean {
     return this.current !== undefined

@@ -1,5 +1,5 @@
 import { Fifo } from '../../common/fifo.js'
-import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
+import { NO_SLOT, type Slot } from '../../common/slot.js'
 import { KeyIndex } from '../keys/key-index.js'
 import { CellColumn } from '../storage/cell-column.js'
 import { Sizing } from '../storage/sizing.js'
@@ -39,20 +39,17 @@ class Member {
  * Which entries have which tags. Invalidating a tag only marks it: reads check an entry's tags, and
  * maintenance works through the marked tags' entries. A tag is forgotten with its last entry.
  */
-export class Tags implements SlotColumn {
+export class Tags extends CellColumn<Member> {
   /** The bytes that come and go with the tags in use. */
   private objectBytes = 0
-  private readonly members = new CellColumn<Member>()
   private readonly invalidated = new Fifo<Tag>()
   // Tags by name, in the structures that hold entries by key: unlike a `Map`, their size is known.
   private readonly tags = new Slots<string, Tag>(false)
   private readonly index = new KeyIndex(this.tags, true)
   private readonly sizing = new Sizing(this.tags, this.index.table, 0)
 
-  constructor(private readonly meter: Meter | undefined) {}
-
-  get byteLength(): number {
-    return this.members.byteLength
+  constructor(private readonly meter: Meter | undefined) {
+    super()
   }
 
   /** All but the column, which the slots count. */
@@ -66,7 +63,7 @@ export class Tags implements SlotColumn {
 
   namesOf(slot: Slot): string[] | undefined {
     const names: string[] = []
-    for (let member = this.members.cells[slot]; member; member = member.sibling) names.push(member.tag.name)
+    for (let member = this.cells[slot]; member; member = member.sibling) names.push(member.tag.name)
     return names.length === 0 ? undefined : names.reverse()
   }
 
@@ -74,8 +71,8 @@ export class Tags implements SlotColumn {
   assign(slot: Slot, names: readonly string[]): void {
     for (const name of names) {
       const tag = this.tagNamed(name)
-      const member = new Member(tag, slot, this.members.cells[slot])
-      this.members.cells[slot] = member
+      const member = new Member(tag, slot, this.cells[slot])
+      this.cells[slot] = member
       member.next = tag.first
       if (tag.first !== undefined) tag.first.previous = member
       tag.first = member
@@ -84,7 +81,7 @@ export class Tags implements SlotColumn {
   }
 
   release(slot: Slot): void {
-    for (let member = this.members.take(slot); member; member = member.sibling) {
+    for (let member = this.take(slot); member; member = member.sibling) {
       const { tag, previous, next } = member
       if (previous === undefined) tag.first = next
       else previous.next = next
@@ -106,7 +103,7 @@ export class Tags implements SlotColumn {
   /** When the first of an entry's tags was invalidated, or `Infinity` if none was. */
   invalidationTimeOf(slot: Slot): number {
     let time = Number.POSITIVE_INFINITY
-    for (let member = this.members.cells[slot]; member; member = member.sibling) {
+    for (let member = this.cells[slot]; member; member = member.sibling) {
       time = Math.min(time, member.tag.invalidatedAt ?? time)
     }
     return time
@@ -121,13 +118,9 @@ export class Tags implements SlotColumn {
     return NO_SLOT
   }
 
-  resize(length: number): void {
-    this.members.resize(length)
-  }
-
-  move(from: Slot, to: Slot): void {
-    this.members.move(from, to)
-    for (let member = this.members.cells[to]; member; member = member.sibling) member.slot = to
+  override move(from: Slot, to: Slot): void {
+    super.move(from, to)
+    for (let member = this.cells[to]; member; member = member.sibling) member.slot = to
   }
 
   private tagNamed(name: string): Tag {

@@ -16,7 +16,7 @@ export class IdentityHashes {
   private readonly seed = randomSeed()
   private readonly resident = new LargeMap<unknown, number>()
   // An object keeps its hash after eviction, so that its popularity is still known when it comes back.
-  private remembered = new WeakMap<object, number>()
+  private remembered = new WeakMap<WeakKey, number>()
   private assigned = 0
   private assignedSinceForgetting = 0
 
@@ -30,7 +30,6 @@ export class IdentityHashes {
   }
 
   hashOf(key: object | symbol): number {
-    if (typeof key === 'symbol') return this.resident.get(key) ?? this.hashOfAbsentSymbol(key)
     return this.resident.get(key) ?? this.remembered.get(key) ?? this.assign(key)
   }
 
@@ -48,14 +47,10 @@ export class IdentityHashes {
     this.assignedSinceForgetting = 0
   }
 
-  private hashOfAbsentSymbol(key: symbol): number {
+  private assign(key: object | symbol): number {
     // A registered symbol cannot be held weakly, but no two of them have the same name.
-    const name = Symbol.keyFor(key)
+    const name = typeof key === 'symbol' ? Symbol.keyFor(key) : undefined
     if (name !== undefined) return hashString(name, this.seed)
-    return this.remembered.get(key as never) ?? this.assign(key as never)
-  }
-
-  private assign(key: object): number {
     this.assigned = (this.assigned + 1) | 0
     const most = Math.min(
       Math.max(ceilPowerOfTwo(this.resident.size) * REMEMBERED_PER_PLACE, FEWEST_REMEMBERED),

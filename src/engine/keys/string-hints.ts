@@ -91,11 +91,8 @@ export class StringHints implements SlotColumn {
   private tellApart(key: string, other: string): void {
     if (this.sampleOf(other) !== this.lastSample) return
     const row = rowOf(key)
-    for (
-      let back = 1, taken = 0;
-      back <= Math.min(key.length, LONGEST) && taken < SAMPLE_LENGTH / 2;
-      back++
-    ) {
+    const furthest = Math.min(key.length, LONGEST)
+    for (let back = 1, taken = 0; back <= furthest && taken < SAMPLE_LENGTH / 2; back++) {
       if (key.at(-back) === other.at(-back)) continue
       this.samples.copyWithin(row + 1, row, row + SAMPLE_LENGTH - 1)[row] = back
       taken++

@@ -101,7 +101,13 @@ export class Sizing {
       if (isUsed) this.index.relocate(this.top as Slot)
       left -= isUsed ? 1 : 1 / 32
     }
-    if (!slots.hasHandedOut(this.goal + 1)) this.cutTo(this.goal)
+    if (slots.hasHandedOut(this.goal + 1)) return
+    if (slots.capacity < MANY_SLOTS) {
+      this.resize(this.goal)
+    } else {
+      slots.capacity = this.goal
+      this.prepareFor(this.goal)
+    }
   }
 
   private plan(goal: number): void {
@@ -155,15 +161,6 @@ export class Sizing {
     else if (this.hasSteps) this.finishSteps()
     else return false
     return true
-  }
-
-  private cutTo(capacity: number): void {
-    if (this.slots.capacity < MANY_SLOTS) {
-      this.resize(capacity)
-    } else {
-      this.slots.capacity = capacity
-      this.prepareFor(capacity)
-    }
   }
 
   private *stepsTo(capacity: number): Generator<void> {

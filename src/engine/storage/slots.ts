@@ -39,10 +39,8 @@ export class Slots<K, V> {
   /** The bytes of all columns, the attached ones too. */
   get byteLength(): number {
     const own = this.cells.length * 8 + this.hashes.byteLength + this.reads.byteLength
-    return this.columns.reduce(
-      (sum, column) => sum + column.byteLength,
-      own + (this.weights?.byteLength ?? 0),
-    )
+    const attached = this.columns.reduce((sum, column) => sum + column.byteLength, 0)
+    return own + (this.weights?.byteLength ?? 0) + attached
   }
 
   isUsed(slot: Slot): boolean {
@@ -87,15 +85,15 @@ export class Slots<K, V> {
   /** Stores an entry. There must be a free slot. */
   add(key: K, value: V, hash: number, weight: number): Slot {
     const slot = this.takeFreeSlot()
-    this.fill(slot, key, value, hash, weight)
-    this.reads[slot] = 0
+    this.fill(slot, key, value, hash)
+    if (this.weights !== undefined) this.storeWeight(slot, weight)
     this.count++
     this.totalWeight += weight
     return slot
   }
 
-  /** Gives a slot to another entry of the same weight. */
-  refill(slot: Slot, key: K, value: V, hash: number): void {
+  /** Puts an entry in a slot, whose weight stays as it was. */
+  fill(slot: Slot, key: K, value: V, hash: number): void {
     this.cells[slot << 1] = key
     this.cells[(slot << 1) + 1] = value
     this.hashes[slot] = hash
@@ -122,7 +120,8 @@ export class Slots<K, V> {
   /** Moves an entry to a free slot, and returns that slot. */
   relocate(from: Slot): Slot {
     const to = this.takeFreeSlot()
-    this.fill(to, this.keyAt(from), this.valueAt(from), this.hashOf(from), this.weightOf(from))
+    this.fill(to, this.keyAt(from), this.valueAt(from), this.hashOf(from))
+    if (this.weights !== undefined) this.storeWeight(to, this.weightOf(from))
     this.reads[to] = this.reads[from]
     for (const column of this.columns) column.move(from, to)
     this.release(from)
@@ -141,11 +140,15 @@ export class Slots<K, V> {
    */
   *fitColumns(capacity: number): Generator<void> {
     const length = capacity + 1
-    const columns = [
-      { resize: () => this.fitCells(length) },
-      { resize: () => this.fitNumbers(length) },
-      ...this.columns,
-    ]
+    const columns = [...this.columns]
+    this.cells = resizedCells(this.cells, length * 2)
+    this.layoutChanges++
+    yield
+    this.hashes = resized(this.hashes, length)
+    this.reads = resized(this.reads, length)
+    this.weights &&= resized(this.weights, length)
+    this.layoutChanges++
+    yield
     for (const column of columns) {
       column.resize(length)
       this.layoutChanges++
@@ -175,16 +178,6 @@ export class Slots<K, V> {
     return keys as K[]
   }
 
-  private fitCells(length: number): void {
-    this.cells = resizedCells(this.cells, length * 2)
-  }
-
-  private fitNumbers(length: number): void {
-    this.hashes = resized(this.hashes, length)
-    this.reads = resized(this.reads, length)
-    this.weights &&= resized(this.weights, length)
-  }
-
   private takeFreeSlot(): Slot {
     const slot = this.firstFree
     if (slot === NO_SLOT) {
@@ -193,13 +186,6 @@ export class Slots<K, V> {
     }
     this.firstFree = this.hashes[slot] as Slot
     return slot
-  }
-
-  private fill(slot: Slot, key: K, value: V, hash: number, weight: number): void {
-    this.cells[slot << 1] = key
-    this.cells[(slot << 1) + 1] = value
-    this.hashes[slot] = hash
-    if (this.weights !== undefined) this.storeWeight(slot, weight)
   }
 
   private storeWeight(slot: Slot, weight: number): void {
