@@ -44,6 +44,8 @@ export interface Policy {
   setCost?(slot: Slot, cost: number): void
   /** @internal */
   costOf?(slot: Slot): number | undefined
+  /** @internal An entry of weight 0 is new, if `from` is 0, or has moved. Its cost counts once it gains weight. */
+  copyCost?(from: Slot, to: Slot): void
   /** From now on, slots are below `length`. Called before the first entry, and as the cache grows or shrinks. */
   onResize?(length: number): void
   /** An entry has moved to a free slot. Queues follow by themselves. */

@@ -5,6 +5,7 @@ import { costAware, lru, recordTrace, tinyLfu } from 'cezve/policies'
 import { readSnapshot, writeSnapshot } from 'cezve/snapshot'
 import { TieredCache } from 'cezve/tiers'
 import { describe, expect, test } from 'vitest'
+import { coreOf } from '../../dist/core.js'
 import { scratchPath } from '../cli/command.js'
 import { range, seededRandom, setUp } from '../support/helpers.js'
 
@@ -165,4 +166,31 @@ test('stats() estimates the load time that hits have saved', async () => {
   const { savedLoadTime, totalLoadTime } = cache.stats()
   expect(totalLoadTime).toBeGreaterThan(0)
   expect(savedLoadTime).toBeCloseTo(totalLoadTime * 1.5)
+})
+
+describe('an entry that is pinned by a weight of 0', () => {
+  const pinning = () => withCosts((builder) => builder.weigher((_, weight) => weight)).cache
+  const survivesUnpinned = (cache) => {
+    cache.insert('pinned', 1)
+    for (const id of range(1000)) cache.insert(`cheap ${id}`, 1, { cost: 1 })
+    return cache.containsKey('pinned')
+  }
+
+  test('does not take over the cost of an entry that has left', () => {
+    const cache = pinning()
+    cache.insert('slow', 1, { cost: 1e6 })
+    for (const id of range(50)) cache.insert(id, 1, { cost: 1 })
+    cache.invalidate('slow')
+    cache.insert('pinned', 0)
+    expect(coreOf(cache).engine.door.view('pinned').cost).toBeUndefined()
+  })
+
+  test('keeps its cost when the cache shrinks', () => {
+    const cache = pinning()
+    for (const id of range(1000)) cache.insert(id, 0, { cost: 1 })
+    cache.insert('pinned', 0, { cost: 1e6 })
+    for (const id of range(1000)) cache.invalidate(id)
+    cache.runPendingTasks()
+    expect(survivesUnpinned(cache)).toBe(true)
+  })
 })

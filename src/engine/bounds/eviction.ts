@@ -1,5 +1,5 @@
 import { checkWholeNumber } from '../../common/errors.js'
-import type { Slot, SlotColumn } from '../../common/slot.js'
+import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
 import { GuardedPolicy } from '../../policy/guarded-policy.js'
 import {
   type EvictionPolicy,
@@ -70,9 +70,12 @@ export class Eviction implements PolicyEntries, SlotColumn {
   }
 
   onInsert(slot: Slot): void {
-    if (this.slots.weightOf(slot) === 0) return
-    this.evictable++
-    this.policy.onInsert(slot)
+    if (this.slots.weightOf(slot) === 0) {
+      this.policy.copyCost?.(NO_SLOT, slot)
+    } else {
+      this.evictable++
+      this.policy.onInsert(slot)
+    }
   }
 
   onRead(slot: Slot): void {
@@ -109,5 +112,6 @@ export class Eviction implements PolicyEntries, SlotColumn {
 
   move(from: Slot, to: Slot): void {
     if (this.slots.weightOf(to) !== 0) this.policy.onMove?.(from, to)
+    else this.policy.copyCost?.(from, to)
   }
 }

@@ -94,6 +94,10 @@ class CostAware implements Policy {
     return this.worths.costs[slot] || undefined
   }
 
+  copyCost(from: Slot, to: Slot): void {
+    this.worths.costs[to] = this.worths.costs[from]
+  }
+
   popularityOf(hash: number): number {
     return this.popularity.frequencyOf(hash)
   }
