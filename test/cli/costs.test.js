@@ -36,8 +36,34 @@ test.each([
     log('rt=9.000 urt="0.012"', 'urt="1.000, 0.500"'),
     { cost: 'urt' },
   ],
+  ["several servers' times, some missing", log('urt="-, 0.012"', 'urt="1.000, - : 0.500"'), { cost: 'urt' }],
+  [
+    "several servers' times in JSON",
+    ['{"uri":"a","urt":"0.010, 0.002"}', '{"uri":"b","urt":"- : 1.500"}'],
+    { cost: 'urt' },
+  ],
+  ["Go's durations", ['key,took', 'a,12000µs', 'b,1500000000ns'], { cost: 'took' }],
+  ["a database's intervals", ['key,took', 'a,00:00:00.012', 'b,0:00:01.5'], { cost: 'took' }],
 ])('costs come from %s', async (_, lines, options) => {
   expect(await read(lines, options)).toEqual({ costs: [12, 1500], weights: undefined })
+})
+
+test.each([
+  [1e-6, ['duration_ns', 'elapsedNanos', 'Time (nanoseconds)']],
+  [0.001, ['usec', 'latencyUs', 'Zeit [µs]', 'duration_microseconds']],
+  [1, ['elapsed_msec', 'durationMs', 'request_time_ms', 'ms_elapsed', 'MilliSeconds', 'status']],
+  [1000, ['elapsedSec', 'duration_s', 'seconds_taken', 'upstream_header_time']],
+])("a field's name gives a unit of %d ms", async (milliseconds, names) => {
+  for (const cost of names) {
+    const { costs } = await read([`key,${cost}`, 'a,2'], { cost })
+    expect(costs, cost).toEqual([Math.fround(2 * milliseconds)])
+  }
+})
+
+test('a missing cost may be written as exports and logs write it', async () => {
+  const rows = ['7', 'NULL', 'N/A', 'NA', '\\N', 'NaN', 'None'].map((cell) => `a,${cell}`)
+  expect((await read(['key,took', ...rows], { cost: 'took' })).costs).toEqual(rows.map(() => 7))
+  expect((await read(log('urt="0.007"', 'urt=""', 'urt="-, -"'), { cost: 'urt' })).costs).toEqual([7, 7, 7])
 })
 
 test("an access without a cost gets its key's, or the mean", async () => {

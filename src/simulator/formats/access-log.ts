@@ -1,6 +1,7 @@
 import { describe } from '../../common/errors.js'
 import { UsageError } from '../errors.js'
-import { UNKNOWN_COST, UNKNOWN_WEIGHT } from '../trace.js'
+import { UNKNOWN_WEIGHT } from '../trace.js'
+import { FURTHER_TIMES, NGINX_TIME, sumOfTimes } from './fields.js'
 import { eachLine, type FormatReader, type ReadOptions, type SampleLine, type Sink } from './format.js'
 
 /**
@@ -11,8 +12,8 @@ const LOG_LINE = /^(?:[^"]|"")*?\[[^[\]]+\] +"((?:[^"\\]|\\.)*)" +\d{3} +(\d{1,1
 const REQUEST = /^(?:GET|HEAD) +(\S.*?)(?: HTTP\/[\d.]+)?$/
 /** Only such a response has the whole object as its body. */
 const STATUS_WITH_OBJECT = /" +(?!206|304)\d{3} +[1-9]\d*\s?$/
-/** nginx writes a time as seconds with three decimals, and one for each server that it tried. */
-const TIMES = /\d+\.\d{3}(?:(?:, | : )\d+\.\d{3})*|-/.source
+/** The field is empty for a request that went to no server. */
+const TIMES = `${NGINX_TIME}${FURTHER_TIMES}*|(?<=")(?=")`
 const REFERRER_AND_AGENT = /^\s*"(?:[^"\\]|\\.)*" +"(?:[^"\\]|\\.)*"/
 const REQUEST_TIME_NAMES = ['time', 'request_time', 'rt']
 
@@ -31,8 +32,7 @@ function timePatterns(name: string): RegExp[] {
 function timeIn(ending: string, patterns: RegExp[]): number | undefined {
   const fields = ending.replace(REFERRER_AND_AGENT, '')
   const times = patterns.map((pattern) => pattern.exec(fields)?.[1]).find((found) => found !== undefined)
-  if (times === '-') return UNKNOWN_COST
-  return times?.split(/[,:]/).reduce((sum, seconds) => sum + 1000 * Number(seconds), 0)
+  return times === undefined ? undefined : sumOfTimes(times)
 }
 
 export function isLogLine({ text }: SampleLine): boolean {

@@ -76,16 +76,23 @@ export function parseWeight(
     : `a size must be a number, 0 or more, but got ${describe(cell)}; --size picks another field, and --size none ignores sizes`
 }
 
+const MILLISECONDS = { name: 'milliseconds', milliseconds: 1, words: /\bm(s|secs?)\b|milli/ }
+const SECONDS = { name: 'seconds', milliseconds: 1000, words: /\bs$|sec(ond)?s?\b/ }
+/** Each is tried in turn, as `msec` ends like `sec`. */
 const COST_UNITS = [
-  { name: 'microseconds', milliseconds: 0.001, fields: /(^|[^a-z])[uµμ]s\W*$|micros/i },
-  { name: 'milliseconds', milliseconds: 1, fields: /ms\W*$|millis/i },
-  // nginx's times are in seconds.
-  {
-    name: 'seconds',
-    milliseconds: 1000,
-    fields: /(^|[^a-z])s\W*$|sec(ond)?s?\W*$|(request|upstream.?response).?time$|^u?rt$/i,
-  },
+  { name: 'nanoseconds', milliseconds: 1e-6, words: /\bns$|\bnsec|nano ?s/ },
+  { name: 'microseconds', milliseconds: 0.001, words: /(^| )[uμ](s$|sec)|micro ?s(ec|\b)/ },
+  MILLISECONDS,
+  SECONDS,
 ]
+const NGINX_TIME_NAME = /(request|upstream.?(response|header|connect)).?time$|^u?rt$/i
+/** What logs and database exports write in place of a missing number. */
+const NO_COST = /^(|-|null|none|nan|n\/?a|\\n)$/i
+/** nginx writes a time with three decimals, or `-`, for each server that it tried. */
+export const NGINX_TIME = /(?:\d+\.\d{3}|-)/.source
+export const FURTHER_TIMES = `(?:(?:, | : )${NGINX_TIME})`
+const NGINX_TIMES = new RegExp(`^${NGINX_TIME}${FURTHER_TIMES}+$`)
+const CLOCK_TIME = /^(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)$/
 
 export interface CostUnit {
   readonly name: string
@@ -94,7 +101,24 @@ export interface CostUnit {
 
 /** The unit of a plain number in a field of that name. */
 export function costUnitOf(field: string): CostUnit {
-  return COST_UNITS.find(({ fields }) => fields.test(field)) ?? COST_UNITS[1]
+  const words = field
+    .normalize('NFKC')
+    .replace(/(?<=\p{Ll})(?=\p{Lu})/gu, ' ')
+    .toLowerCase()
+    .match(/\p{L}+/gu)
+  const named = unitCalled(words?.join(' ') ?? '')
+  return named ?? (NGINX_TIME_NAME.test(field) ? SECONDS : MILLISECONDS)
+}
+
+function unitCalled(name: string): CostUnit | undefined {
+  return COST_UNITS.find(({ words }) => words.test(name))
+}
+
+/** Reads `12ms`, `1m2.5s`, `350µs` and `00:00:01.5`, in milliseconds. */
+function parseTime(text: string): number {
+  const [, number, word] = /^([\d.]+) ?([nuμ]s)$/.exec(text) ?? []
+  if (word !== undefined) return Number(number) * (unitCalled(word) as CostUnit).milliseconds
+  return orNaN(parseDuration, text.replace(CLOCK_TIME, '$1h $2m $3s'))
 }
 
 /** As `parseWeight`, for a cost, which it gives in milliseconds. */
@@ -104,13 +128,20 @@ export function parseCost(
   decimal: string | undefined,
   mayBeGrouped: boolean,
 ): number | string {
-  if (cell === '' || cell === '-') return UNKNOWN_COST
+  if (NO_COST.test(cell)) return UNKNOWN_COST
+  if (NGINX_TIMES.test(cell)) return sumOfTimes(cell, unit)
   const text = plainText(cell, decimal, mayBeGrouped)
   if (text === undefined) return ambiguous('cost', cell)
-  const cost = PLAIN_NUMBER.test(text) ? Number(text) * unit.milliseconds : orNaN(parseDuration, text)
+  const cost = PLAIN_NUMBER.test(text) ? Number(text) * unit.milliseconds : parseTime(text)
   return cost <= Number.MAX_SAFE_INTEGER
     ? cost
     : `a cost must be a number, 0 or more, or a time such as 12ms, but got ${describe(cell)}; --cost picks another field`
+}
+
+/** Adds up a list of nginx's times, in milliseconds. */
+export function sumOfTimes(list: string, unit: CostUnit = SECONDS): number {
+  const times = list.match(/[\d.]+/g)
+  return times?.reduce((sum, time) => sum + unit.milliseconds * Number(time), 0) ?? UNKNOWN_COST
 }
 
 /** Takes out thousands marks, and makes the decimal mark a point. Gives `undefined` where a mark may be either. */
