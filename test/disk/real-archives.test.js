@@ -61,6 +61,7 @@ describe.skipIf(!hasGnuTar)('with GNU tar on Linux', () => {
     ['tar -cf ../a Versions/A Versions/Current Versions/Current/bin --hard-dereference', ''],
     ['tar -cf ../a -T /dev/null', ''],
     ['tar -cf ../t .; (head -c 5000 ../t | gzip; tail -c +5001 ../t | gzip) > ../a', ''],
+    [`python3 -c "import tarfile; t = tarfile.open('../a', 'w|gz'); t.add('.', ''); t.close()"`, ''],
     ['bsdtar -czf ../a .'],
     ['bsdtar -czf - . | cat > ../a'],
     ['bsdtar -czf - -b 1000 . | cat > ../a', ''],
@@ -91,6 +92,25 @@ describe.skipIf(!hasGnuTar)('with GNU tar on Linux', () => {
       expect(await failureOf(unpack(place))).toMatchObject({ code: 'CEZVE_BAD_ARCHIVE', message })
     })
   }
+
+  test('a private folder that comes after its files is private', async () => {
+    const place = newFolder()
+    sh('mkdir -m 700 keys; echo x > keys/x; find keys -depth | tar -cf a --no-recursion -T -', place)
+    expect(fs.statSync(join(await unpack(place), 'keys')).mode & 0o777).toBe(0o700)
+  })
+
+  test('where case is folded, no link is made through another', async () => {
+    const place = newFolder()
+    sh('mkdir outside d D; ln -s . here; ln -s x D/link; tar -cf a here d D; rmdir d', place)
+    sh('ln -s HERE/HERE/HERE/HERE/../../../../outside d; tar -rf a d', place)
+    foldCase(join(place, 'cache'))
+    const symlink = fs.symlinkSync.getMockImplementation()
+    fs.symlinkSync.mockImplementation((target, ...rest) => symlink(`${target}`.toLowerCase(), ...rest))
+    expect([(await failureOf(unpack(place))).code, fs.readdirSync(join(place, 'outside'))]).toEqual([
+      'CEZVE_BAD_ARCHIVE',
+      [],
+    ])
+  })
 
   test('the holes of a sparse file count towards the size', async () => {
     const place = newFolder()

@@ -39,7 +39,7 @@ export function foldCase(folder) {
     typeof path === 'string' && path.startsWith(folder)
       ? folder + path.slice(folder.length).toLowerCase()
       : path
-  for (const call of ['rename', 'link', 'symlink', 'readlink', 'unlink', 'lstat', 'open', 'mkdir']) {
+  for (const call of ['rename', 'link', 'symlink', 'readlink', 'unlink', 'lstat', 'open', 'mkdir', 'rmdir']) {
     const real = fs[`${call}Sync`]
     const spy = vi.spyOn(fs, `${call}Sync`).mockImplementation((...values) => real(...values.map(fold)))
     onTestFinished(() => spy.mockRestore())

@@ -1,5 +1,5 @@
-// Puts an archive's members into a folder. Symbolic links are only noted, and made after everything else, so no write
-// can pass through one, whatever the file system takes for the same name.
+// Puts an archive's members into a folder. Symbolic links are only noted, and made after everything else, the deepest
+// first. So no write can pass through one, whatever the file system takes for the same name.
 
 import { describe } from '../../common/errors.js'
 import { hasCode } from '../errors.js'
@@ -43,7 +43,7 @@ export class TarWriter {
     if (type in REFUSED_TYPES) throw refusal(member.name, `is ${REFUSED_TYPES[type]}`)
     const name = this.placeOf(parts, member.name)
     try {
-      if (type === '5' || type === 'D') this.makeFolder(name, member)
+      if (type === '5' || type === 'D') await this.addFolder(name, member)
       else if (type === '2') this.noteLink(name, portable(linkTarget))
       else if (type === '1') this.makeHardLink(name, member)
       else await this.makeFile(name, member)
@@ -54,13 +54,15 @@ export class TarWriter {
 
   async finish(): Promise<void> {
     const links = [...this.made].flatMap(([name, made]) => ('target' in made ? [{ name, ...made }] : []))
+    links.sort((a, b) => b.name.split('/').length - a.name.split('/').length)
     for (const { name, target } of links) {
       try {
         patiently(() =>
           fs.symlinkSync(Buffer.from(target, 'latin1'), this.pathOf(name), this.linkTypeOf(name)),
         )
       } catch (error) {
-        throw explained(error, name)
+        // Its folder went when a link replaced that folder under another spelling.
+        throw hasCode(error, 'ENOENT') && statsOf(this.folder) ? sameFile(name) : explained(error, name)
       }
       await pace()
     }
@@ -84,7 +86,8 @@ export class TarWriter {
     if (name.length > LONGEST_NAME || name.includes('\0'))
       throw refusal(name, 'is not a name that a file can have')
     const parts = portable(name).split(/\/+/).slice(this.strip)
-    if (parts.includes('..') || (parts[0] === '' && parts.length > 1)) throw leadsOut(name)
+    // Python's tarfile can call the archive's own root "/".
+    if (parts.includes('..') || (parts[0] === '' && parts.some(Boolean))) throw leadsOut(name)
     return parts.filter((part) => part !== '' && part !== '.')
   }
 
@@ -110,11 +113,22 @@ export class TarWriter {
     return place !== undefined && this.isFolder(place.join('/')) ? 'dir' : 'file'
   }
 
+  /** A folder can come after its files, as from `find -depth`. It then loses the rights that it should not have. */
+  private async addFolder(name: string, member: Member): Promise<void> {
+    const path = this.pathOf(name)
+    const stats = this.isFolder(name) ? statsOf(path) : undefined
+    // FAT refuses to change modes.
+    if (stats !== undefined)
+      await fs.promises.chmod(path, stats.mode & (member.mode | 0o7700)).catch(() => {})
+    this.makeFolder(name, member)
+  }
+
   private makeFolder(name: string, { mode, modified }: { mode: number; modified?: number }): void {
     if (!this.isFolder(name)) {
       this.clearPlace(name)
+      const path = this.pathOf(name)
       // An archive may have both "Doc" and "doc", which need not be two folders here.
-      patiently(() => fs.mkdirSync(this.pathOf(name), { mode: (mode & 0o777) | 0o700, recursive: true }))
+      if (!statsOf(path)?.isDirectory()) patiently(() => fs.mkdirSync(path, (mode & 0o777) | 0o700))
     }
     this.made.set(name, { modified })
   }
@@ -237,15 +251,17 @@ function setTime(seconds: number, set: (time: Date) => void): void {
 }
 
 function explained(error: unknown, name: string): unknown {
-  if (hasCode(error, 'EEXIST')) {
-    return refusal(
-      name,
-      'is the same file as another member on this file system, which ignores case or accents',
-    )
-  }
+  if (hasCode(error, 'EEXIST')) return sameFile(name)
   return hasCode(error, 'ENAMETOOLONG', 'EILSEQ')
     ? refusal(name, 'is not a name that a file can have here')
     : error
+}
+
+function sameFile(name: string): BadArchive {
+  return refusal(
+    name,
+    'is the same file as another member on this file system, which ignores case or accents',
+  )
 }
 
 function leadsOut(name: string): BadArchive {
