@@ -54,6 +54,10 @@ const CUTS = [
 describe.each([
   ['by default', {}],
   ['through fetch', { fetch }],
+  [
+    'through a fetch that wraps the response',
+    { fetch: (...values) => fetch(...values).then((got) => new Response(got.body, got)) },
+  ],
 ])('%s', (_, options) => {
   test.each([...CUTS, ['half a body without any framing', ['', half(FILE)]]])(
     '%s is fetched again',

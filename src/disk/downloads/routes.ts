@@ -44,8 +44,7 @@ function hasSettings(dispatcher: Dispatcher | undefined): boolean {
 
 async function askByFetch(send: typeof fetch, url: URL, question: Question): Promise<Answer> {
   const { status, headers, body, url: from } = await send(url.href, question)
-  // A response without a URL was made by code, whose stream is its own to fail.
-  const showsCuts = codingsOf({ headers }).length === 0 && (!from || undiciShowsCuts(from, headers))
+  const showsCuts = codingsOf({ headers }).length === 0 && undiciShowsCuts(from, headers)
   return { status, headers, body: body ?? undefined, isDecoded: true, showsCuts }
 }
 
@@ -114,6 +113,7 @@ function undiciShowsCuts(url: string, headers: Answer['headers']): boolean {
   const connection = headers.get('connection')
   if (headers.get('content-length') !== null) return true
   if (headers.get('transfer-encoding') !== null) return !/close/i.test(connection ?? '')
-  // HTTP/2 has none of these headers, and frames every body.
-  return url.startsWith('https:') && connection === null
+  // HTTP/2 has none of these headers, and frames every body. A response without a URL was made by code, whose
+  // stream is its own to fail. If it has these headers, it wraps one from the network.
+  return (!url || url.startsWith('https:')) && connection === null
 }
