@@ -3,7 +3,6 @@
 // see each other's locks. Where no route works, there is no weaker lock to fall back on, only an error.
 
 import { loadOptional } from '../../common/optional.js'
-import { ifSupported } from '../../common/runtime.js'
 import { DiskError, hasCode } from '../errors.js'
 import { denoLocks } from './deno-locks.js'
 
@@ -29,28 +28,28 @@ export function tryLock(descriptor: number, shared = false): boolean {
 
 function findRoute(): TryLock {
   try {
-    return denoLocks() ?? addonLocks()
+    return denoLocks() ?? linuxLocks() ?? addonLocks()
   } catch (error) {
     throw noLocks(`none can be had on this ${process.platform}-${process.arch} system`, error)
   }
 }
 
 function addonLocks(): TryLock {
-  // The addon's loader is a dozen modules, which would be a quarter of a hit of `cezve run`.
-  const direct = process.platform === 'linux' ? ifSupported(() => muslLocks(undefined)) : undefined
-  if (direct !== undefined) return direct
   try {
     const addon = loadOptional<{ tryLock(fd: number, options: { shared: boolean }): boolean }>(ADDON, FEATURE)
     return (descriptor, shared) => addon.tryLock(descriptor, { shared })
   } catch (error) {
     const { cause } = error as Error
-    if (hasCode(cause, 'ADDON_NOT_FOUND') && process.platform === 'linux') return muslLocks(cause)
     throw hasCode(cause, 'MODULE_NOT_FOUND') ? error : cause
   }
 }
 
-/** On Alpine the addon's loader looks for a musl build. The Linux build runs there: it calls nothing that musl lacks. */
-function muslLocks(notFound: unknown): TryLock {
+/**
+ * Loads the addon's Linux build by its path. Its own loader is a dozen modules, and on Alpine looks for a musl build,
+ * though this one calls nothing that musl lacks. Without such a file, that loader says what is missing.
+ */
+function linuxLocks(): TryLock | undefined {
+  if (process.platform !== 'linux') return undefined
   try {
     const binding = loadOptional<{ tryLock(fd: number, at: 0, length: 0, exclusive: boolean): void }>(
       `${ADDON}/prebuilds/linux-${process.arch}/${ADDON}.node`,
@@ -62,7 +61,8 @@ function muslLocks(notFound: unknown): TryLock {
     }
   } catch (error) {
     const { cause } = error as Error
-    throw hasCode(cause, 'MODULE_NOT_FOUND') ? notFound : cause
+    if (hasCode(cause, 'MODULE_NOT_FOUND')) return undefined
+    throw cause
   }
 }
 
