@@ -2,6 +2,7 @@ import type { Dirent, Stats } from 'node:fs'
 import { dirname } from 'node:path'
 import { setImmediate } from 'node:timers/promises'
 import { hasCode, isMissing } from './errors.js'
+import type { Layout } from './layout.js'
 import { fs } from './system/file-system.js'
 import { patiently } from './system/patience.js'
 
@@ -23,22 +24,24 @@ export function pace(): Promise<void> | undefined {
 }
 
 /** Runs something that creates `path`, and makes the folders above it only if it turns out to need them. */
-export function creating<T>(path: string, create: () => T): T {
+export function creating<T>(layout: Layout, path: string, create: () => T): T {
   try {
     return patiently(create)
   } catch (error) {
     if (!isMissing(error)) throw error
-    makeFolder(dirname(path))
+    makeFolder(layout, dirname(path))
     return patiently(create)
   }
 }
 
-export function makeFolder(path: string): void {
+/** The cache's own folder comes first: if it was private and has been deleted, it must be private again. */
+export function makeFolder({ folder, mode }: Layout, path: string): void {
+  patiently(() => fs.mkdirSync(folder, { recursive: true, mode }))
   patiently(() => fs.mkdirSync(path, { recursive: true }))
 }
 
-export function move(from: string, to: string): void {
-  creating(to, () => fs.renameSync(from, to))
+export function move(layout: Layout, from: string, to: string): void {
+  creating(layout, to, () => fs.renameSync(from, to))
 }
 
 /** Gives `undefined` in place of the error for a file that is not there. */

@@ -1,5 +1,7 @@
 import { join, sep } from 'node:path'
+import { ifSupported } from '../common/runtime.js'
 import { randomId } from './digest.js'
+import { statsOf } from './files.js'
 
 /** Each version of the layout has a folder of its own, so that none reads or cleans another's files. */
 export const LAYOUT_FOLDER = 'cezve-v1'
@@ -24,6 +26,8 @@ export interface Placement {
 
 /** The paths within a cache's folder. */
 export class Layout {
+  /** The permissions that the folder had when the cache was opened. */
+  readonly mode: number
   readonly root: string
   readonly index: string
   readonly records: string
@@ -34,7 +38,9 @@ export class Layout {
   readonly temporaries: string
   readonly leftovers: string
 
-  constructor(folder: string) {
+  constructor(readonly folder: string) {
+    // The dot follows a link to the folder.
+    this.mode = (ifSupported(() => statsOf(`${folder}${sep}.`)?.mode) ?? 0o777) & 0o777
     this.root = join(folder, LAYOUT_FOLDER)
     this.index = join(this.root, 'index')
     this.records = join(this.root, 'records')

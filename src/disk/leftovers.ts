@@ -81,7 +81,7 @@ export class Leftovers {
 
   mark(mark: string): void {
     const path = join(this.layout.leftovers, mark)
-    if (!this.isMarked(mark)) creating(path, () => fs.closeSync(fs.openSync(path, 'wx')))
+    if (!this.isMarked(mark)) creating(this.layout, path, () => fs.closeSync(fs.openSync(path, 'wx')))
   }
 
   isMarked(mark: string): boolean {

@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises'
 import { isRefusal } from './errors.js'
 import { creating, ifPresent, statsOf } from './files.js'
+import type { Layout } from './layout.js'
 import type { Leftovers } from './leftovers.js'
 import { fs } from './system/file-system.js'
 import { tryLock } from './system/kernel-locks.js'
@@ -8,8 +9,8 @@ import { tryLock } from './system/kernel-locks.js'
 const LONGEST_PAUSE = 50
 const { O_RDWR, O_CREAT, O_NOFOLLOW } = fs.constants
 
-export function openOrCreate(path: string): number {
-  return creating(path, () => fs.openSync(path, O_RDWR | O_CREAT | O_NOFOLLOW))
+export function openOrCreate(layout: Layout, path: string): number {
+  return creating(layout, path, () => fs.openSync(path, O_RDWR | O_CREAT | O_NOFOLLOW))
 }
 
 /** Waits before another try. Locks are polled, as a blocking wait takes a pool thread and cannot be cancelled. */
@@ -28,8 +29,8 @@ export class FileLock {
     private descriptor: number | undefined,
   ) {}
 
-  static try(path: string, shared = false): FileLock | undefined {
-    const descriptor = openOrCreate(path)
+  static try(layout: Layout, path: string, shared = false): FileLock | undefined {
+    const descriptor = openOrCreate(layout, path)
     let isTaken = false
     try {
       // The last holder may have deleted the file since it was opened here.
@@ -40,9 +41,14 @@ export class FileLock {
     }
   }
 
-  static async take(path: string, signal: AbortSignal | undefined, shared = false): Promise<FileLock> {
+  static async take(
+    layout: Layout,
+    path: string,
+    signal: AbortSignal | undefined,
+    shared = false,
+  ): Promise<FileLock> {
     for (let tries = 0; ; tries++) {
-      const lock = FileLock.try(path, shared)
+      const lock = FileLock.try(layout, path, shared)
       if (lock !== undefined) return lock
       await pause(tries, signal)
     }

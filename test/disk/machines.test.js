@@ -143,6 +143,31 @@ test("another user's folder is served, and is forgotten in its turn", async () =
   expect([await keysOf(folders), fs.existsSync(path)]).toEqual([['b', 'c'], true])
 })
 
+test.skipIf(process.platform === 'win32').each([
+  ['a small write', ({ disk }) => disk.insert('key', 'secret')],
+  ['a large write', ({ disk }) => disk.insert('key', Buffer.alloc(200_000))],
+  ['a read', ({ disk }) => disk.get('key')],
+  ['a lock', ({ disk }) => disk.withLock(() => {})],
+  ['a fill', ({ folders }) => put(folders, 'key')],
+])('a private folder that was deleted is private again after %s (needs modes)', async (_, use) => {
+  const place = newFolder()
+  const caches = { disk: await DiskCache.open(place), folders: await FolderCache.open(place) }
+  fs.rmSync(place, { recursive: true })
+  await use(caches)
+  expect(fs.statSync(place).mode & 0o777).toBe(0o700)
+})
+
+test('a folder is not stored if the cache was deleted while it was filled', async () => {
+  const place = newFolder()
+  const folders = await FolderCache.open(place)
+  const filling = folders.getOrFetch('key', (path) => {
+    fs.writeFileSync(join(path, 'early'), '')
+    fs.rmSync(place, { recursive: true })
+    fs.mkdirSync(join(path, 'late'), { recursive: true })
+  })
+  expect([(await failureOf(filling)).code, await folders.get('key')]).toEqual(['CEZVE_GONE', undefined])
+})
+
 test('the marks of version 1 are honoured', async () => {
   const folder = newFolder()
   for (const fixture of ['layout-1', 'leftovers-1']) {

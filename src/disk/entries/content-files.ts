@@ -30,7 +30,7 @@ export class ContentFiles {
 
   place(staged: Staged, item: Item, old: Item | undefined): void {
     const content = this.layout.content(item.digest)
-    if (!staged.isDuplicate || statsOf(content) === undefined) move(staged.path, content)
+    if (!staged.isDuplicate || statsOf(content) === undefined) move(this.layout, staged.path, content)
     else if (!this.movesAside(staged.path, staged.size)) this.leftovers.removeTemporary(staged.path)
     if (item.fileName === undefined) return
     const draft = this.layout.newTemporary()
@@ -38,7 +38,7 @@ export class ContentFiles {
       linkOrCopy(content, draft)
       // The old name goes first. Where the file system folds case or accents, deleting it later deletes the new one.
       if (sharesNameFolder(item, old) && old.fileName !== item.fileName) this.removeNamedFile(old)
-      moveUnlessThere(draft, { ...staged, path: this.layout.pathOf(item) })
+      moveUnlessThere(this.layout, draft, { ...staged, path: this.layout.pathOf(item) })
     } finally {
       // A rename between two links to one file leaves both.
       this.leftovers.removeTemporary(draft)
@@ -92,9 +92,9 @@ function linkOrCopy(from: string, to: string): void {
 }
 
 /** A program that is running cannot be replaced on Windows, and need not be if it is the same. */
-function moveUnlessThere(draft: string, target: Content): void {
+function moveUnlessThere(layout: Layout, draft: string, target: Content): void {
   try {
-    move(draft, target.path)
+    move(layout, draft, target.path)
   } catch (error) {
     if (!isRefusal(error) || !statsOf(target.path)?.isFile() || !isIntactNow(target)) throw error
   }

@@ -236,7 +236,8 @@ export class DiskCache {
   ): Promise<T> {
     checkFunction('work', work)
     checkOptions('options', options, ['signal'])
-    const lock = await FileLock.take(this.shelf.layout.lock('cache'), checkSignal(options.signal))
+    const { layout } = this.shelf
+    const lock = await FileLock.take(layout, layout.lock('cache'), checkSignal(options.signal))
     try {
       return await work()
     } finally {

@@ -45,7 +45,7 @@ export class Journal {
   async locked<T>(step: () => T): Promise<T> {
     await pace()
     for (let pauses = 0; pauses < MOST_PAUSES; pauses++) {
-      const descriptor = openOrCreate(this.layout.index)
+      const descriptor = openOrCreate(this.layout, this.layout.index)
       try {
         if (tryLockBriefly(descriptor)) return this.run(descriptor, step)
       } finally {

@@ -71,7 +71,7 @@ export class Lease {
 function lockAs(shelf: Shelf, path: string): SharedLock | undefined {
   let shared = latestLocks.get(shelf)
   if (shared === undefined || !linkTo(shared, path)) {
-    const lock = FileLock.try(path)
+    const lock = FileLock.try(shelf.layout, path)
     if (lock === undefined) return undefined
     shared = { lock, paths: new Set() }
     latestLocks.set(shelf, shared)

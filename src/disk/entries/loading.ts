@@ -140,7 +140,7 @@ export class DiskLoads {
   /** A value that was overtaken is not stored, but its callers get it, as a temporary file. */
   private keepAside(id: string, staged: Staged, data: EntryRecord): Found {
     const path = join(this.shelf.layout.newTemporary(), data.fileName ?? data.digest)
-    move(staged.path, path)
+    move(this.shelf.layout, staged.path, path)
     return { id, stamp: '', data, path }
   }
 }

@@ -135,12 +135,12 @@ export class Shelf {
     const draft = this.layout.newTemporary()
     const record = this.layout.record(item.id)
     try {
-      creating(draft, () => fs.writeFileSync(draft, stampedText(stamp, json)))
+      creating(this.layout, draft, () => fs.writeFileSync(draft, stampedText(stamp, json)))
       this.files.place(staged, item, old)
       this.journal.write(['put', item])
       // On ext4, a rename over a file waits for the disk.
       if (old !== undefined) this.leftovers.remove(record)
-      move(draft, record)
+      move(this.layout, draft, record)
     } catch (error) {
       this.leftovers.removeTemporary(draft)
       if (this.ledger.get(item.id) === item) this.evict(item)

@@ -58,10 +58,10 @@ export async function stage(
   const path = layout.newTemporary()
   try {
     if (isUint8Array(source) && source.length <= SMALL_FILE) {
-      creating(path, () => fs.writeFileSync(path, source))
+      creating(layout, path, () => fs.writeFileSync(path, source))
       return { path, size: source.length, digest: digestOf(source) }
     }
-    makeFolder(layout.temporaries)
+    makeFolder(layout, layout.temporaries)
     if (isUint8Array(source)) {
       const write = (file: FileHandle) => copy([source], (bytes) => writeAll(file, bytes, 0), maxSize)
       return { path, ...(await withFile(path, 'wx', write)) }

@@ -5,7 +5,7 @@
 import { join } from 'node:path'
 import type { ErrorReporter } from '../../engine/index.js'
 import { ID, randomId } from '../digest.js'
-import { isMissing, isRefusal, tooLarge } from '../errors.js'
+import { DiskError, isMissing, isRefusal, tooLarge } from '../errors.js'
 import { creating, listFolder, makeFolder, move, statsOf } from '../files.js'
 import { folderMark, Layout } from '../layout.js'
 import { Leftovers } from '../leftovers.js'
@@ -96,7 +96,7 @@ export class Layer {
   }
 
   lockKey(id: string, signal: AbortSignal | undefined): Promise<FileLock> {
-    return FileLock.take(this.fillLock(id), signal)
+    return FileLock.take(this.layout, this.fillLock(id), signal)
   }
 
   /** Fills a new folder and makes it the key's. Called with the key locked; an abort gives that lock up. */
@@ -108,11 +108,14 @@ export class Layer {
   ): Promise<Hold> {
     const token = randomId()
     const path = this.tree(id, token)
-    const lock = await FileLock.take(this.useLock(token), signal, true)
+    const lock = await FileLock.take(this.layout, this.useLock(token), signal, true)
     try {
-      makeFolder(path)
+      makeFolder(this.layout, path)
       await fill(path)
       const surveyed = await survey(path, true)
+      // A filler that makes its own folders carries on after the cache is deleted, and leaves only its later files.
+      if (statsOf(this.useLock(token)) === undefined)
+        throw new DiskError('CEZVE_GONE', `${this.folder} was deleted while a folder in it was being filled`)
       const { maxSize, now } = this.limits
       if (surveyed.size > maxSize) throw tooLarge(`A folder of ${surveyed.size} bytes`, 'maxSize', maxSize)
       signal.throwIfAborted()
@@ -201,7 +204,7 @@ export class Layer {
 
   private share(path: string): FileLock | undefined {
     try {
-      if (this.writable) return FileLock.try(path, true)
+      if (this.writable) return FileLock.try(this.layout, path, true)
     } catch (error) {
       // Another user's lock file can still be locked for reading.
       if (!isRefusal(error) || statsOf(path) === undefined) throw error
@@ -211,14 +214,14 @@ export class Layer {
 
   /** Deletes a key's record if it still names this folder, and nobody refills the key or uses the folder. */
   forget(id: string, token: string | undefined, evenInUse: boolean): boolean {
-    const keyLock = FileLock.try(this.fillLock(id))
+    const keyLock = FileLock.try(this.layout, this.fillLock(id))
     if (keyLock === undefined) return false
     let useLock: FileLock | null | undefined
     try {
       if (this.read(id)?.token !== token) return false
       if (token !== undefined && !evenInUse) {
         // Another user's lock may refuse us. Forgetting is safe even so: only deleting the files needs the lock.
-        useLock = this.leftovers.attempt(() => FileLock.try(this.useLock(token)) ?? null)
+        useLock = this.leftovers.attempt(() => FileLock.try(this.layout, this.useLock(token)) ?? null)
         if (useLock === null) return false
       }
       return this.removeRecord(id, token)
@@ -231,7 +234,9 @@ export class Layer {
   /** Deletes a folder that no record names, unless it is being filled or used. */
   async removeStrayTree(id: string, token: string): Promise<boolean> {
     const isNamed = (): boolean => this.read(id)?.token === token
-    const lock = this.leftovers.attempt(() => (isNamed() ? undefined : FileLock.try(this.useLock(token))))
+    const lock = this.leftovers.attempt(() =>
+      isNamed() ? undefined : FileLock.try(this.layout, this.useLock(token)),
+    )
     if (lock === undefined) return false
     const isGone =
       this.leftovers.attempt(isNamed) === false &&
@@ -263,8 +268,8 @@ export class Layer {
     const json = JSON.stringify(record)
     const draft = this.layout.newTemporary()
     try {
-      creating(draft, () => fs.writeFileSync(draft, stampedText(stampOf(json), json)))
-      move(draft, this.recordPath(id))
+      creating(this.layout, draft, () => fs.writeFileSync(draft, stampedText(stampOf(json), json)))
+      move(this.layout, draft, this.recordPath(id))
     } catch (error) {
       this.leftovers.removeTemporary(draft)
       throw error

@@ -54,7 +54,7 @@ async function removeStrays(layer: Layer): Promise<number> {
   }
   for (const { name } of locks) {
     if (!FOLDER_LOCK_NAME.test(name) || tokens.has(name.split('.')[0])) continue
-    leftovers.attempt(() => FileLock.try(layout.lock(name))?.discard(leftovers))
+    leftovers.attempt(() => FileLock.try(layout, layout.lock(name))?.discard(leftovers))
   }
   return count
 }

@@ -18,7 +18,7 @@ export async function isWritable(folder: string): Promise<boolean> {
   const layout = new Layout(folder)
   try {
     cutLinks(layout.folders, layout.locks, layout.temporaries, layout.leftovers)
-    makeFolder(layout.folders)
+    makeFolder(layout, layout.folders)
     await fs.promises.access(layout.folders, fs.constants.W_OK)
     return true
   } catch (error) {
