@@ -44,6 +44,7 @@ test.each([
   ],
   ["Go's durations", ['key,took', 'a,12000µs', 'b,1500000000ns'], { cost: 'took' }],
   ["a database's intervals", ['key,took', 'a,00:00:00.012', 'b,0:00:01.5'], { cost: 'took' }],
+  ['a sheet with a total', ['key,took', 'a,12', 'b,1500', 'Total,1512'], { cost: 'took' }],
 ])('costs come from %s', async (_, lines, options) => {
   expect(await read(lines, options)).toEqual({ costs: [12, 1500], weights: undefined })
 })

@@ -61,6 +61,10 @@ function columnsOf(
   )
 }
 
+function isSum(value: number | undefined, sum: number): boolean {
+  return value !== undefined && Math.abs(value - sum) < sum * 1e-9
+}
+
 /** Reads a key a line, `key weight`, CSV and TSV: rows of cells, one of which is the key. */
 export function tableReader(sample: SampleLine[], options: ReadOptions, sink: Sink): FormatReader {
   const layout = layoutOf(sample, options)
@@ -73,7 +77,8 @@ export function tableReader(sample: SampleLine[], options: ReadOptions, sink: Si
   const isGuessedWhole = delimiter === NO_DELIMITER && options.format === undefined
   const headerKey = width > 1 ? header?.cells[key] : undefined
   const fewestCells = Math.max(key + 1, (size ?? 0) + 1, Math.min(width, 2))
-  let sum = 0
+  let sumOfSizes = 0
+  let sumOfCosts = 0
 
   // Two stray quotes turn all the rows between them into one cell.
   const onJoined = (line: number): void => sink.skip(line, 'inside a quoted cell that starts above')
@@ -100,16 +105,15 @@ export function tableReader(sample: SampleLine[], options: ReadOptions, sink: Si
     const weight =
       size === undefined ? undefined : parseWeight(cells[size].trim(), options.decimal, delimiter === ';')
     if (typeof weight === 'string') return sink.refuse(line, weight)
-    if (weight !== undefined) {
-      if (Math.abs(weight - sum) < sum * 1e-9 && TOTAL.test(text))
-        return sink.skip(line, 'the total of the sizes above')
-      sum += weight
-    }
     const cost =
       costColumn === undefined
         ? undefined
         : parseCost(cells[costColumn]?.trim() ?? '', unit, options.decimal, delimiter === ';')
     if (typeof cost === 'string') return sink.refuse(line, cost)
+    if (isSum(weight, sumOfSizes) && TOTAL.test(text)) return sink.skip(line, 'the total of the sizes above')
+    if (isSum(cost, sumOfCosts) && TOTAL.test(text)) return sink.skip(line, 'the total of the costs above')
+    sumOfSizes += weight ?? 0
+    sumOfCosts += cost || 0
     sink.add(text, weight, cost)
   })
 
