@@ -194,7 +194,8 @@ export class CacheBuilder<K, V> {
 
 /** Whether an object was written as `{ … }`, in any realm. */
 function isLiteral(object: object): boolean {
-  return Object.getPrototypeOf(Object.getPrototypeOf(object) ?? Object.prototype) === null
+  const prototype = Object.getPrototypeOf(object)
+  return prototype !== null && Object.getPrototypeOf(prototype) === null
 }
 
 function checkAgreement<K, V>(settings: Settings<K, V>): void {

@@ -36,8 +36,18 @@ export class MapView<K, V> implements Map<K, V> {
   }
 
   set(key: K, value: V, options?: unknown): this {
-    this.#cache.insert(key, value, options === undefined ? undefined : insertOptionsOf(options))
+    this.#cache.insert(key, value, options === undefined ? undefined : this.#optionsFor(key, options))
     return this
+  }
+
+  #optionsFor(key: K, third: unknown): InsertOptions | undefined {
+    try {
+      return insertOptionsOf(third)
+    } catch (error) {
+      // Keyv passes a bare lifetime, and turns the error into an event. Its caller must not read the old value.
+      if (typeof third !== 'object') this.#cache.invalidate(key)
+      throw error
+    }
   }
 
   delete(key: K): boolean {

@@ -5,12 +5,21 @@
  */
 
 import { describe } from '../common/errors.js'
+import { isBlank } from '../common/values.js'
+
+/** What other caches' `get` takes, and would change its result or the entry's lifetime. */
+const GET_OPTIONS = ['allowStale', 'updateAgeOnGet', 'ttl', 'timeToLive']
 
 /** For a call that takes no argument. `advice` says what to write instead. */
 export function refuseSettings(call: string, args: readonly unknown[], advice: string): void {
-  if (args.length === 1 && !isEmpty(args[0])) {
+  if (args.length === 1 && mayBeSetting(args[0])) {
     throw new TypeError(`${call} takes no argument, but got ${describe(args[0])}; ${advice}`)
   }
+}
+
+/** A flag or a word, as `then` or an event passes, is no bound and no lifetime. */
+function mayBeSetting(value: unknown): boolean {
+  return typeof value === 'string' ? /^\s*\d/.test(value) : typeof value !== 'boolean' && !isBlank(value)
 }
 
 /** Makes each method of a builder refuse one argument too many, as in `timeToLive(5, 'minutes')`. */
@@ -22,7 +31,7 @@ export function refuseExtraArguments(builder: { readonly prototype: object }): v
     const most = Math.max(method.length, 1)
     methods[name] = function (this: unknown, ...args: unknown[]): unknown {
       if (name === 'build') refuseSettings('build()', args, BUILD_ADVICE)
-      else if (args.length === most + 1 && !isEmpty(args[most])) throw oneTooMany(name, args[most])
+      else if (args.length === most + 1 && !isBlank(args[most])) throw oneTooMany(name, args[most])
       return method.apply(this, args)
     }
   }
@@ -37,9 +46,13 @@ function oneTooMany(method: string, extra: unknown): TypeError {
   )
 }
 
-/** For a `get` that missed, and was given something after the key. */
+/**
+ * For a `get` that missed, and was given something after the key. Most objects pass: as a callback, `get` is
+ * given a loader's context, an event's details or the key of a `Map`.
+ */
 export function refuseAfterKey(key: unknown, stray: unknown): void {
-  if (stray === key || (typeof stray !== 'function' && (typeof stray !== 'object' || isEmpty(stray)))) return
+  const isMeant = typeof stray === 'function' || GET_OPTIONS.some((name) => Object(stray)[name])
+  if (stray === key || !isMeant) return
   throw new TypeError(
     `get takes only a key, but also got ${describe(stray)}; ` +
       'write getWith(key, loader) to load what is missing, or get(key) ?? fallback for a default',
@@ -52,9 +65,4 @@ export function refuseAfterKey(key: unknown, stray: unknown): void {
  */
 export function furtherNames(first: unknown, others: readonly unknown[]): readonly string[] {
   return typeof first === 'string' && others.every((other) => typeof other === 'string') ? others : []
-}
-
-function isEmpty(value: unknown): boolean {
-  if (value === undefined || value === null) return true
-  return Object.prototype.toString.call(value) === '[object Object]' && Object.keys(value).length === 0
 }

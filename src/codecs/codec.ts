@@ -1,5 +1,5 @@
 import { checkFunction, wrongType } from '../common/errors.js'
-import { isObject } from '../common/values.js'
+import { isBlank, isObject } from '../common/values.js'
 
 /** Turns values into bytes and back, for values that leave the thread or the process. */
 export interface Codec<V> {
@@ -30,7 +30,7 @@ export function checkCodec<V>(option: string, codec: Codec<V>): Codec<V> {
 
 /** For a function that has no options. */
 export function refuseOptions(codec: string, options: unknown): void {
-  if (isObject(options))
+  if (isObject(options) && !isBlank(options))
     throw new TypeError(
       `${codec}() takes no options; for other rules, write a codec: { name, encode, decode }`,
     )

@@ -12,6 +12,12 @@ export function isPromise(value: unknown): value is Promise<unknown> {
   return isObject(value) && (value as Promise<unknown>)[Symbol.toStringTag] === 'Promise'
 }
 
+/** Whether an argument says nothing: `undefined`, `null` or `{}`. */
+export function isBlank(value: unknown): boolean {
+  if (value === undefined || value === null) return true
+  return Object.prototype.toString.call(value) === '[object Object]' && Object.keys(value).length === 0
+}
+
 /** For a promise that came where a plain result was due: the caller hears of that, not of its rejection. */
 export function ignoreRejection(value: unknown): void {
   if (isPromise(value)) value.then(undefined, () => {})

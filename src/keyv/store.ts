@@ -1,6 +1,7 @@
 import { Cache } from '../cache/cache.js'
 import { parseDuration } from '../common/duration.js'
 import { wrongType } from '../common/errors.js'
+import { isBlank } from '../common/values.js'
 import type { InsertOptions } from '../loading/options.js'
 
 /**
@@ -85,7 +86,7 @@ export function keyvStore(cache: Cache<string, unknown> | Cache<unknown, unknown
 export function keyvStore(cache: unknown, options?: unknown, list?: unknown): KeyvStore {
   if (!(cache instanceof Cache)) throw wrongType('cache', cache, 'a cache from Cache.builder().build()')
   // `map` passes an index and the list, and `Array.from` an index.
-  if (options !== undefined && typeof options !== 'number' && list === undefined) {
+  if (!isBlank(options) && typeof options !== 'number' && list === undefined) {
     throw new TypeError(
       'keyvStore takes only a cache; give ttl and namespace to Keyv, as in new Keyv({ store, ttl, namespace })',
     )

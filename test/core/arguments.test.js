@@ -14,6 +14,7 @@ describe.each([
   test.each([
     [() => Kind.builder({ max: 100 }), 'builder() takes no argument, but got an object; write'],
     [() => Kind.builder(100), 'but got 100'],
+    [() => Kind.builder('64 MiB'), 'but got "64 MiB"'],
     [() => builder().build({ ttl: 5 }), 'each setting is a method'],
     [() => builder().build(async (key) => key), 'getWith(key, loader)'],
     [() => builder().timeToLive(5, 'minutes'), 'timeToLive got one argument too many: "minutes"'],
@@ -56,6 +57,20 @@ describe.each([
     new Set(['c']).forEach(cache.invalidate, cache)
     expect([...cache.keys()]).toEqual(['b'])
   })
+
+  test("its get works as another cache's loader, and as a listener", async () => {
+    const far = builder().build()
+    const get = far.get.bind(far)
+    expect(await builder().build().optionallyGetWith('a', get)).toBeUndefined()
+    expect(get('a', { requestId: 7 })).toBeUndefined()
+    expect(get('a', { allowStale: false })).toBeUndefined()
+  })
+
+  test('it can be built in a promise chain', async () => {
+    const settings = (await Promise.resolve(true).then(Kind.builder)).maxMemory('1 MiB')
+    const cache = await Promise.resolve('ready').then(settings.build.bind(settings))
+    expect(cache.policy().maxMemory).toBe(2 ** 20)
+  })
 })
 
 test('invalidateTag invalidates each of several tags', () => {
@@ -74,6 +89,13 @@ test('recordAge(false) records none', () => {
 test('a misspelt hook is refused in an object from another realm', () => {
   const hooks = runInNewContext('({ create: () => 1, updat: () => 1 })')
   expect(() => Cache.builder().expireAfter(hooks)).toThrow('"updat"')
+})
+
+test('the hooks may be a module that has other exports too', () => {
+  const hooks = Object.assign(Object.create(null), { create: () => 5, LIFETIME: 5 })
+  const { cache } = setUp((builder) => builder.expireAfter(hooks))
+  cache.insert('a', 1)
+  expect(cache.inspect('a').remainingLifetime).toBe(5)
 })
 
 describe('asMap().set', () => {
@@ -106,6 +128,13 @@ describe('asMap().set', () => {
     const { cache } = setUp()
     await new Keyv({ store: cache.asMap() }).set('a', 1, 60_000)
     expect([...cache.keys()].map((key) => cache.inspect(key).remainingLifetime)).toEqual([60_000])
+  })
+
+  test('leaves no old value when Keyv passes an unusable lifetime', async () => {
+    const keyv = new Keyv({ store: setUp().cache.asMap() })
+    await keyv.set('a', 'old')
+    await keyv.set('a', 'new', 'soon')
+    expect(await keyv.get('a')).toBeUndefined()
   })
 
   test('the view itself takes no settings', () => {
