@@ -9,20 +9,25 @@ export interface Lineage {
   readonly builtIn: string
   /** Whether anything stands between the object and that class. */
   readonly isDerived: boolean
-  readonly hasMethods: boolean
+  /** Whether a method hands `this` to other code, which could look up state that is kept elsewhere. */
+  readonly handsOverThis: boolean
   readonly hasPrivateFields: boolean
   /** The data of prototypes that are no classes, as with `Object.create(defaults)`. */
   readonly inherited: readonly string[]
 }
 
 const NATIVE_CLASS = /^function (\w+)\(\) \{\s*\[native code\]\s*\}$/
-const PRIVATE_NAME = /(\.|\bstatic\s+)?(#[\p{ID_Start}$_][\p{ID_Continue}$]*)(\s*\()?/gu
-/** What TypeScript, Babel, SWC and esbuild make of a private field, and a `WeakMap` that stands for one. */
-const PRIVATE_BY_WEAK_MAP = /_(class)?_?private_?(field_?)?(get|loose_?base)\d*\)?\(|\.get\(this\)/i
-/** The same once it is minified: any use of TypeScript's helper, and a getter that only calls esbuild's. */
+/** A private name, with what shows it to be a use, part of a text, static or a method. Bare, it declares a field. */
+const PRIVATE_NAME = /([.'"`]|\bstatic\s+)?(#[\p{ID_Start}$_][\p{ID_Continue}$]*)(\s*\()?/gu
+/** What TypeScript, Babel, SWC and esbuild make of a private field. */
+const COMPILED_PRIVATE = /_(class)?_?private_?(field_?)?(get|loose_?base)\d*\)?\(/i
+/** A `WeakMap` that stands for a private field. One that is called a cache, as in bson's `ObjectId`, does not. */
+const PRIVATE_BY_WEAK_MAP = /(?<!cache)\.get\(this\)/i
+/** A compiled field once it is minified: any use of TypeScript's helper, and a getter that only calls esbuild's. */
 const MINIFIED_PRIVATE = /\(this,[\w$]+,"f"\)|^get [\w$]+\(\)\{return [\w$]{1,3}\(this,[\w$]{1,3}\)\}$/
-/** Node marks the headers of HTTP/2 with one. */
-const NODES_OWN_SYMBOL = /^nodejs\.|^sensitiveHeaders$/
+const THIS_AS_ARGUMENT = /[([,]\s*this\s*[,)\]]|\[native code]/
+/** Symbols that hold no data of the user's: those of JavaScript, HTTP/2's headers, `EventEmitter` and Immer. */
+const MARKER_SYMBOL = /^(Symbol|nodejs)\.|^(sensitiveHeaders|shapeMode|kCapture|immer-draftable)$/
 
 const lineages = new WeakMap<object, Lineage>()
 
@@ -39,7 +44,10 @@ export function lineageOf(object: object): Lineage {
 /** Says why an object is more than its enumerable properties, if it is. */
 export function hiddenStateOf(object: object, lineage: Lineage): string | undefined {
   const showsNothing = Object.keys(object).length === 0
-  if (lineage.builtIn !== 'Object' || (showsNothing && (lineage.hasMethods || Symbol.toStringTag in object)))
+  if (
+    lineage.builtIn !== 'Object' ||
+    (showsNothing && (lineage.handsOverThis || Symbol.toStringTag in object))
+  )
     return 'whose state is not in its properties'
   const inherited = lineage.inherited.find((name) => !Object.hasOwn(object, name))
   if (inherited !== undefined) return `which inherits its property ${inherited}`
@@ -56,7 +64,7 @@ export function symbolWithData(object: object): symbol | undefined {
   if (symbols.length === 0) return undefined
   return symbols.find((symbol) => {
     const { enumerable, value } = Object.getOwnPropertyDescriptor(object, symbol) ?? {}
-    return enumerable && typeof value !== 'function' && !NODES_OWN_SYMBOL.test(symbol.description ?? '')
+    return enumerable && typeof value !== 'function' && !MARKER_SYMBOL.test(symbol.description ?? '')
   })
 }
 
@@ -70,7 +78,7 @@ function trace(prototype: object): Lineage {
     name: classOf(prototype)?.name || undefined,
     builtIn: 'Object',
     isDerived: false,
-    hasMethods: false,
+    handsOverThis: false,
     hasPrivateFields: false,
     inherited: [] as string[],
   }
@@ -83,8 +91,9 @@ function trace(prototype: object): Lineage {
       const { value, get, enumerable } = Object.getOwnPropertyDescriptor(level, name) ?? {}
       const code: unknown = get ?? value
       if (typeof code === 'function') {
-        lineage.hasMethods ||= name !== 'constructor'
-        lineage.hasPrivateFields ||= readsPrivateField(sourceOf(code), type && sourceOf(type))
+        const source = sourceOf(code)
+        lineage.handsOverThis ||= name !== 'constructor' && THIS_AS_ARGUMENT.test(source)
+        lineage.hasPrivateFields ||= showsPrivateField(source)
       } else if (type === undefined && enumerable && typeof name === 'string') {
         lineage.inherited.push(name)
       }
@@ -107,13 +116,10 @@ function sourceOf(code: object): string {
   return Function.prototype.toString.call(code)
 }
 
-/** Private methods and static fields are no state of an instance. Only the class's source tells them apart. */
-function readsPrivateField(source: string, classSource = source): boolean {
-  if (PRIVATE_BY_WEAK_MAP.test(source) || MINIFIED_PRIVATE.test(source)) return true
-  const used = [...source.matchAll(PRIVATE_NAME)].filter(([, before]) => before === '.')
-  if (used.length === 0) return false
-  const stateless = [...classSource.matchAll(PRIVATE_NAME)]
-    .filter(([, before, , call]) => before !== '.' && (before ?? call) !== undefined)
-    .map(([, , name]) => name)
-  return used.some(([, , name]) => !stateless.includes(name))
+/** Private methods and static fields are no state of an instance. A constructor's source is its whole class. */
+function showsPrivateField(source: string): boolean {
+  if ([COMPILED_PRIVATE, PRIVATE_BY_WEAK_MAP, MINIFIED_PRIVATE].some((sign) => sign.test(source))) return true
+  const names = [...source.matchAll(PRIVATE_NAME)]
+  const used = new Set(names.filter(([, before]) => before === '.').map(([, , name]) => name))
+  return names.some(([, before, name, call]) => (before ?? call) === undefined && used.has(name))
 }

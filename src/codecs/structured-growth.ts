@@ -8,7 +8,7 @@ import { MOST_DEPTH, Tag } from './structured-format.js'
 const FREE_BYTES = 64 * 2 ** 20
 /** Records, rows and trees take 2 to 12. */
 const BYTES_PER_STORED_BYTE = 16
-const MOST_BYTES = 2 ** 30
+export const MOST_BYTES = 2 ** 30
 /** No byte weighs over 128, so shorter input cannot pass the limit. */
 export const SHORTEST_WEIGHED = FREE_BYTES / 128
 
@@ -45,14 +45,15 @@ for (const [name, weight] of Object.entries({
 }
 
 /** Says how the values from `start` on pass the limit on memory, if they do. Throws for some damaged bytes. */
-export function excessOf(bytes: Buffer, start: number): string | undefined {
+export function excessOf(bytes: Buffer, start: number, freeBytes = FREE_BYTES): string | undefined {
   if (bytes.length < SHORTEST_WEIGHED) return undefined
-  const limit = Math.min(FREE_BYTES + BYTES_PER_STORED_BYTE * bytes.length, MOST_BYTES)
+  const limit = Math.min(freeBytes + BYTES_PER_STORED_BYTE * bytes.length, MOST_BYTES)
   if (new Scales(bytes.subarray(start), limit).fits()) return undefined
-  return (
-    `would take over ${formatSize(limit)} of memory (the limit is ${formatSize(FREE_BYTES)} plus ` +
-    `${BYTES_PER_STORED_BYTE} times the stored size, and ${formatSize(MOST_BYTES)} at most)`
-  )
+  const rule =
+    limit === MOST_BYTES
+      ? 'for any value'
+      : `is ${formatSize(freeBytes)} plus ${BYTES_PER_STORED_BYTE} times the stored size`
+  return `would take over ${formatSize(limit)} of memory (the limit ${rule})`
 }
 
 class Scales extends ByteReader {

@@ -2,11 +2,14 @@ import { wrongNumber } from '../common/errors.js'
 import { ByteWriter } from './byte-writer.js'
 import { Refusal } from './refusal.js'
 import { FIRST_VERSION, Tag } from './structured-format.js'
+import { MOST_BYTES } from './structured-growth.js'
 import { Writer } from './structured-writer.js'
 
 const FIRST_BYTES = 32 * 1024
 /** The list, and the array around it. */
 export const LIST_DEPTH = 2
+/** A list holds the program's own values, and one that is refused loses them all. So it may grow as far as any. */
+export const LIST_FREE_BYTES = MOST_BYTES
 
 /**
  * Encodes `[before, list, after]`, where the list comes first and one value at a time. So the caller sees the
@@ -31,7 +34,7 @@ export class ListWriter extends Writer {
     try {
       this.value(value)
       if (this.at > mostBytes) throw wrongNumber("a value's bytes", this.at - at, `at most ${mostBytes - at}`)
-      this.checkGrowth(0)
+      this.checkGrowth(0, LIST_FREE_BYTES)
       this.length++
     } catch (thrown) {
       this.wastedBytes += this.at - at

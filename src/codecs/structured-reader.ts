@@ -21,8 +21,9 @@ const LONGEST_KNOWN_NAME = 32
 /** Recent property names by hash. V8 has interned these, so using one again costs no lookup and no copy. */
 const knownNames = new Array<string>(1024).fill('')
 
-export function readStructured(bytes: Uint8Array): unknown {
-  return new Reader(asBuffer(bytes)).readAll()
+/** `freeBytes` is the memory that the value may take however short its bytes are. */
+export function readStructured(bytes: Uint8Array, freeBytes?: number): unknown {
+  return new Reader(asBuffer(bytes)).readAll(freeBytes)
 }
 
 class Reader extends ByteReader {
@@ -32,11 +33,11 @@ class Reader extends ByteReader {
   /** The oldest version that has all the tags so far. */
   private version = FIRST_VERSION
 
-  readAll(): unknown {
+  readAll(freeBytes: number | undefined): unknown {
     const version = this.byte()
     if (version < FIRST_VERSION || version > VERSION)
       throw unreadable(`their version is ${version}, and this release reads ${FIRST_VERSION} to ${VERSION}`)
-    const excess = excessOf(this.buffer, this.at)
+    const excess = excessOf(this.buffer, this.at, freeBytes)
     if (excess !== undefined) throw unreadable(`their value ${excess}`)
     const value = this.value()
     if (this.at !== this.buffer.length) throw unreadable('they go on after the value')

@@ -58,8 +58,8 @@ export class Writer extends ByteWriter {
   }
 
   /** Refuses what a reader would refuse. The values begin at `start`. */
-  checkGrowth(start: number): void {
-    const excess = this.at < SHORTEST_WEIGHED ? undefined : excessOf(this.written, start)
+  checkGrowth(start: number, freeBytes?: number): void {
+    const excess = this.at < SHORTEST_WEIGHED ? undefined : excessOf(this.written, start, freeBytes)
     if (excess !== undefined) throw new Refusal(`a value whose copy ${excess}`)
   }
 

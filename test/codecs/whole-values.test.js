@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { EventEmitter } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { runInNewContext } from 'node:vm'
@@ -157,12 +158,41 @@ describe('version 1, which older releases read, is still written for', () => {
       return this.name[User.#made]
     }
   }
+  class Page {
+    id = 1
+    link() {
+      return ['guide.html.#top', '#top']
+    }
+  }
+  class Filter {
+    isEmpty() {
+      return this.name === undefined
+    }
+  }
+  const hexCache = new WeakMap()
+  class ObjectId {
+    bytes = 7
+    toHex() {
+      return hexCache.get(this)
+    }
+  }
+  class Draft {
+    [Symbol.for('immer-draftable')] = true
+    a = 1
+  }
+  const emitter = new EventEmitter()
   class Rows extends Array {}
   class NotFound extends Error {
     name = 'NotFound'
   }
   test.each([
     ['an instance whose state is public', new User(), { name: 'Ada', colour: '#fff' }],
+    ['an instance with a # in the text of a method', new Page(), { id: 1 }],
+    ['an instance whose optional fields are all absent', new Filter(), {}],
+    ['an instance that caches a result in a WeakMap', new ObjectId(), { bytes: 7 }],
+    ['an instance that is marked for Immer', new Draft(), { a: 1 }],
+    ['an EventEmitter', emitter, { ...Object.fromEntries(Object.entries(emitter)), _events: {} }],
+    ['an object with a tag', { a: 1, [Symbol.toStringTag]: 'Row' }, { a: 1 }],
     ['an instance of an empty class', new (class Marker {})(), {}],
     ['an object without a prototype', Object.create(null), {}],
     [
@@ -293,6 +323,11 @@ describe('a value that would lose state is refused:', () => {
   })
 })
 
+test('a snapshot takes a value that grows more than bytes from a store may', async () => {
+  const neighbours = Array.from({ length: 450_000 }, () => new Map())
+  expect((await CARRIERS.snapshot(neighbours)).length).toBe(450_000)
+}, 60_000)
+
 test("a getter's error is passed on as it is", () => {
   const error = new Error('not loaded')
   const value = Object.defineProperty({}, 'a', { enumerable: true, get: () => assert.fail(error) })
@@ -302,6 +337,7 @@ test("a getter's error is passed on as it is", () => {
 test.each([structuredCodec, jsonCodec, bytesCodec])('%o refuses options, which it would ignore', (make) => {
   expect(() => make({ reviver: String })).toThrow('takes no options')
   expect(() => make(String)).toThrow('takes no options')
+  expect(make({}).name).toBe(make().name)
 })
 
 test('encode and decode can be passed to map', () => {

@@ -1,4 +1,4 @@
-import { ListWriter } from '../../codecs/structured-list.js'
+import { LIST_FREE_BYTES, ListWriter } from '../../codecs/structured-list.js'
 import { readStructured } from '../../codecs/structured-reader.js'
 import { damaged, SnapshotError } from '../errors.js'
 import { LONGEST_BODY } from './frames.js'
@@ -134,7 +134,7 @@ function encodeNumbers(time: number, rows: Row[]): Uint8Array {
 function decodeContents(bytes: Uint8Array, count: number): Contents {
   let contents: Contents
   try {
-    contents = readStructured(bytes) as Contents
+    contents = readStructured(bytes, LIST_FREE_BYTES) as Contents
   } catch (cause) {
     const message = `The snapshot's entries cannot be decoded: ${(cause as Error).message}`
     throw new SnapshotError('CEZVE_SNAPSHOT_CODEC', message, { cause })
