@@ -100,23 +100,31 @@ export class Core<K, V> implements LoadTarget<K, V> {
     const aged = new Batch(this.loads, idOf)
     const reported = new Set<unknown>()
     const waits: Promise<unknown>[] = []
+    let mode: LoadMode | undefined
+    let onFailure: (() => void) | undefined
     for (const [id, key] of distinct) {
       if (values.get(id) === undefined) {
-        waits.push(missing.load(id, key, TRY_OPTIONALLY, checked).then((value) => values.set(id, value)))
+        mode ??= { ...TRY_OPTIONALLY, whenFailed: new Promise((resolve) => (onFailure = resolve)) }
+        waits.push(missing.load(id, key, mode, checked).then((value) => values.set(id, value)))
       } else if (refreshes?.isDue(id)) {
         refreshes.start(
           id,
           key,
           TRY_OPTIONALLY,
           checked,
-          (mode, kept) => aged.load(id, key, mode, kept),
+          (refresh, kept) => aged.load(id, key, refresh, kept),
           reported,
         )
       }
     }
     missing.run(loader)
     aged.run(loader)
-    await Promise.all(waits)
+    try {
+      await Promise.all(waits)
+    } catch (error) {
+      onFailure?.()
+      throw error
+    }
     const found = asked.filter(({ id }) => values.get(id) !== undefined)
     return new Map(found.map(({ id, key }) => [key, values.get(id) as V]))
   }

@@ -1,5 +1,4 @@
 import { describe, wrongType } from '../common/errors.js'
-import { ignoreRejection } from '../common/values.js'
 import type { AsyncContext } from '../common/waiting/async-context.js'
 import type { EntryPredicate, Id } from '../engine/index.js'
 import type { Attempt, Loader } from './attempt.js'
@@ -15,6 +14,8 @@ export interface LoadMode {
   readonly acceptsStale: boolean
   /** Whether it is the cache itself that waits, and no caller. */
   readonly isRefresh?: boolean
+  /** For a call of many keys: resolves if it fails, as its caller then gets none of the values. */
+  readonly whenFailed?: Promise<void>
 }
 
 export const GET_WITH: LoadMode = { sharesFailure: false, acceptsNothing: false, acceptsStale: true }
@@ -127,7 +128,6 @@ export type SyncFallback<K, V> = (result: unknown, key: K) => V
 
 export function refuseUnstorable(result: unknown, key: unknown): never {
   if (result === undefined) throw nothingLoaded(key)
-  ignoreRejection(result)
   throw wrongType("the result of getWithSync's loader", result, 'a plain value (getWith takes async loaders)')
 }
 

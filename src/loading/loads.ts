@@ -1,6 +1,6 @@
 import { isRequestBound } from '../common/runtime.js'
 import { setLongTimeout } from '../common/timers.js'
-import { isThenable } from '../common/values.js'
+import { isPromise, isThenable } from '../common/values.js'
 import { watchAbort } from '../common/waiting/abort-watch.js'
 import { captureContext } from '../common/waiting/async-context.js'
 import type { ErrorReporter, Id, WriteOptions } from '../engine/index.js'
@@ -90,9 +90,10 @@ export class Loads<K, V> {
     this.runningLoadOf(id)
     const load = new Load<K, V>(id, key, options?.tags, previous, undefined)
     this.flights.add(load)
+    let value: V | undefined
     let hasReturned = false
     try {
-      const value = this.call(load, loader, new Attempt())
+      value = this.call(load, loader, new Attempt())
       hasReturned = true
       if (value === undefined || isThenable(value)) {
         this.end(load)
@@ -104,8 +105,9 @@ export class Loads<K, V> {
     } catch (error) {
       this.failed++
       this.end(load)
-      if (hasReturned) throw error
-      return this.outcomes.staleOrThrow(load, error)
+      if (!hasReturned) return this.outcomes.staleOrThrow(load, error)
+      if (isPromise(value)) this.outcomes.discardLater(load, value as Promise<V>)
+      throw error
     }
   }
 
@@ -204,10 +206,14 @@ export class Loads<K, V> {
       outcome = error
       hasFailed = true
     }
-    try {
-      if (load.attempt === attempt) this.startTimers(load, attempt)
-    } catch {
-      // No room on the stack, or no timers here. The loader is under way, and its outcome must still be taken.
+    for (let tries = 0; tries < 2 && load.attempt === attempt; tries++) {
+      try {
+        this.startTimers(load, attempt)
+        break
+      } catch {
+        // No room on the stack, which is empty after this, or no timers here. The outcome must still be taken.
+        await undefined
+      }
     }
     try {
       if (hasFailed) await undefined
@@ -245,8 +251,7 @@ export class Loads<K, V> {
 
   private onValue(load: Load<K, V>, leader: Waiter<K, V>, value: V): void {
     this.endAttempt(load)
-    if (!this.outcomes.store(load, value, leader.options) && !load.hasCaller)
-      this.outcomes.discard(load, value)
+    if (!this.outcomes.store(load, value, leader.options)) this.outcomes.discardUnlessTaken(load, value)
     load.resolve(value)
   }
 

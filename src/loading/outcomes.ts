@@ -40,6 +40,22 @@ export class Outcomes<K, V> {
     this.target.discard?.(load.id, load.key, value)
   }
 
+  /** For a value that the cache will not hold. */
+  discardUnlessTaken(load: Load<K, V>, value: V): void {
+    const failures = load.waiters().flatMap(({ mode }) => (mode.isRefresh ? [] : [mode.whenFailed]))
+    if (failures.length === 0) this.discard(load, value)
+    else if (!failures.includes(undefined))
+      this.discardLater(
+        load,
+        Promise.all(failures).then(() => value),
+      )
+  }
+
+  /** A rejection is ignored, as the caller has had an error already. */
+  discardLater(load: Load<K, V>, pending: Promise<V>): void {
+    pending.then((value) => this.discard(load, value)).catch(() => {})
+  }
+
   /** Rejects waiters, or gives them the old value. An error that reaches none of them is reported. */
   fail(load: Load<K, V>, waiters: Waiter<K, V>[], error: unknown, attempt: Attempt): void {
     const stale = this.staleValueOf(load)

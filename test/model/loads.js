@@ -8,6 +8,8 @@ const ACCEPTS_NOTHING = ['optionallyGetWith', 'getAllWith', 'memoized']
 export class LoadModel {
   owners = new Map()
   running = new Set()
+  /** The values that were not stored, with the calls that are to pass them on. */
+  unstored = new Set()
 
   constructor(entries) {
     this.entries = entries
@@ -35,7 +37,6 @@ export class LoadModel {
     }
   }
 
-  /** Tells whether the cache or a caller got the value. */
   succeed(load, value) {
     const isInvalidated = load.predicates.some((matches) => matches(load.key, value))
     const isStored = this.end(load) && !isInvalidated
@@ -45,9 +46,17 @@ export class LoadModel {
         tags: [...load.tags],
       })
     }
-    const isTaken = isStored || load.waiters.some(({ method }) => method !== 'refresh')
+    const callers = load.waiters.filter(({ method }) => method !== 'refresh').map(({ caller }) => caller)
+    if (!isStored) this.unstored.add({ key: load.key, value, callers })
     this.settle(load, () => ({ value }))
-    return isTaken
+  }
+
+  /** Takes out the values that no caller gets. A bulk call loses all of its values when one key fails. */
+  takeLost() {
+    const hasFailed = ({ parts = new Map() }) => [...parts.values()].some(({ outcome }) => outcome.error)
+    const lost = [...this.unstored].filter(({ callers }) => callers.every(hasFailed))
+    for (const each of lost) this.unstored.delete(each)
+    return lost
   }
 
   findNothing(load) {

@@ -210,7 +210,7 @@ export class Run {
       this.heard.splice(this.heard.indexOf(heard), 1)
       this.model.entries.delete(load.key)
     }
-    if (!this.loads.succeed(load, value)) this.expectDiscarded(load.key, value)
+    this.loads.succeed(load, value)
   }
 
   /** The listener hears of a loaded value that neither the cache nor a caller got. */
@@ -249,6 +249,7 @@ export class Run {
   }
 
   hear() {
+    for (const { key, value } of this.loads.takeLost()) this.expectDiscarded(key, value)
     const isSimple = this.isOneWrite && this.config.maxMemory === undefined
     for (const [key, value, cause] of this.heard.splice(0)) {
       assert.ok(value, key)

@@ -152,3 +152,43 @@ test('the listener gets what a bulk loader gives unasked, but nothing that is in
   await cache.getAllWith(['asked'], () => new Map(Object.entries({ held, alias: asked, asked, extra })))
   expect(removed).toEqual([['extra', extra, 'explicit']])
 })
+
+test('the value of a promise that getWithSync refused goes to the listener', async () => {
+  const { cache, removed } = setUp()
+  expect(() => cache.getWithSync('a', async () => 'connection')).toThrow(TypeError)
+  expect(() => cache.getWithSync('b', () => Promise.reject(new Error('down')))).toThrow(TypeError)
+  await settle()
+  expect(removed).toEqual([['a', 'connection', 'explicit']])
+})
+
+test.each([
+  ['goes to the listener if getAllWith fails for another key', { fails: true }, [['a', 1, 'explicit']]],
+  ['is left to a getAllWith that succeeds', { fails: false }, []],
+  ['is left to another caller who got it', { fails: true, isShared: true }, []],
+])('an overtaken bulk value %s', async (_, { fails, isShared }, expected) => {
+  const { cache, removed } = setUp()
+  const loader = manualLoader()
+  const calls = [cache.getWith('b', loader), cache.getAllWith(['a', 'b'], loader)]
+  if (isShared) calls.push(cache.getWith('a', loader))
+  const ended = Promise.allSettled(calls)
+  cache.invalidate('a')
+  loader.calls[1].resolve(new Map([['a', 1]]))
+  await settle()
+  loader.calls[0][fails ? 'reject' : 'resolve']('outcome')
+  await ended
+  await settle()
+  expect(removed).toEqual(expected)
+})
+
+test('a load times out even if the stack had no room to set its timer', async ({ onTestFinished }) => {
+  const { cache, removed } = setUp((builder) => builder.loadTimeout(1))
+  const loader = manualLoader()
+  const spy = vi.spyOn(globalThis, 'setTimeout').mockImplementationOnce(() => {
+    throw new RangeError('Maximum call stack size exceeded')
+  })
+  onTestFinished(() => spy.mockRestore())
+  await expect(cache.getWith('a', loader)).rejects.toMatchObject({ name: 'TimeoutError' })
+  loader.calls[0].resolve('late')
+  await settle()
+  expect(removed).toEqual([['a', 'late', 'explicit']])
+})
