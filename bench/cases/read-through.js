@@ -17,7 +17,12 @@ const patterns = {
     stride: REQUESTS,
   }),
 }
-const features = { plain: {}, ttl: { ttl: 3_600_000 }, weigher: { weigh: () => 1 } }
+const features = {
+  plain: {},
+  ttl: { ttl: 3_600_000, isExact: false },
+  'exact ttl': { ttl: 3_600_000 },
+  weigher: { weigh: () => 1 },
+}
 
 const [contender, pattern, kind, feature, company] = process.argv.slice(2)
 const { keys, capacity, ids, stride = 0 } = patterns[pattern]()

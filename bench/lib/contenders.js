@@ -1,20 +1,21 @@
 /** For each cache: given its options, the cache behind one shape, `{ get, set, cache }`. */
 export const caches = {
-  async cezve({ capacity, ttl, weigh }) {
+  async cezve({ capacity, ttl, weigh, policy }) {
     const { Cache } = await import('../../dist/index.js')
     const builder = Cache.builder().maxCapacity(capacity)
+    if (policy) builder.evictionPolicy((await import('../../dist/policies/index.js'))[policy]())
     if (ttl) builder.timeToLive(ttl)
     if (weigh) builder.weigher((_key, value) => weigh(value))
     const cache = builder.build()
     return { cache, get: (key) => cache.get(key), set: (key, value) => cache.insert(key, value) }
   },
-  async 'lru-cache'({ capacity, ttl, weigh, entries = capacity }) {
+  async 'lru-cache'({ capacity, ttl, weigh, entries = capacity, isExact = true }) {
     const { LRUCache } = await import('lru-cache')
     return withGetAndSet(
       new LRUCache({
         max: entries,
         // By default it reuses a clock reading for a millisecond, or for as long as the event loop is blocked.
-        ...(ttl && { ttl, ttlResolution: 0 }),
+        ...(ttl && { ttl, ...(isExact && { ttlResolution: 0 }) }),
         ...(weigh && { maxSize: capacity, sizeCalculation: weigh }),
       }),
     )

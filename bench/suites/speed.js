@@ -55,8 +55,21 @@ export function longKeys({ rounds }) {
   )
 }
 
+export function costAwareSpeed({ rounds }) {
+  const workloads = [
+    ['all hits', 'short strings'],
+    ['all misses', 'integers'],
+  ]
+  return compare(
+    'costAware beside the default, nanoseconds a request',
+    ['cezve with costAware', 'cezve'],
+    workloads,
+    rounds,
+  )
+}
+
 export function features({ rounds }) {
-  const workloads = ['ttl', 'weigher'].flatMap((feature) =>
+  const workloads = ['ttl', 'exact ttl', 'weigher'].flatMap((feature) =>
     ['all hits', 'Zipf'].map((pattern) => [pattern, 'short strings', feature]),
   )
   return compare(
