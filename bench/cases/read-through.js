@@ -1,5 +1,5 @@
 // One contender on one workload: get, and on a miss set.
-import { adapters, caches } from '../lib/contenders.js'
+import { variants, caches } from '../lib/contenders.js'
 import { serveTurns } from '../lib/harness.js'
 import { keyKinds, uniformIds, zipfIds } from '../lib/keys.js'
 
@@ -29,7 +29,7 @@ const { keys, capacity, ids, stride = 0 } = patterns[pattern]()
 const keyOf = keyKinds[kind](keys)
 const useNeighbours = company === 'crowded' ? await neighboursOf(contender) : undefined
 useNeighbours?.()
-const { get, set } = await { ...caches, ...adapters }[contender]({ capacity, ...features[feature] })
+const { get, set } = await { ...caches, ...variants }[contender]({ capacity, ...features[feature] })
 
 function replay(from, to, offset) {
   for (let at = from; at < to; at++) {

@@ -30,8 +30,9 @@ export const caches = {
   },
 }
 
-/** Compared with lru-cache alone, as it would otherwise count as a rival. */
-export const adapters = {
+/** Other forms of cezve, which must not count as its rivals. */
+export const variants = {
+  'cezve with costAware': (options) => caches.cezve({ ...options, policy: 'costAware' }),
   async 'cezve/lru-cache'({ capacity, ttl, weigh }) {
     const { LRUCache } = await import('../../dist/lru-cache/index.js')
     const sizes = weigh && { maxSize: capacity, sizeCalculation: weigh }
