@@ -1,5 +1,5 @@
 // One contender on one workload: get, and on a miss set.
-import { variants, caches } from '../lib/contenders.js'
+import { caches, variants } from '../lib/contenders.js'
 import { serveTurns } from '../lib/harness.js'
 import { keyKinds, uniformIds, zipfIds } from '../lib/keys.js'
 

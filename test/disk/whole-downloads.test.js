@@ -94,6 +94,22 @@ test.each(CUTS)('%s is refused if it comes every time', async (_, cut) => {
   }
 })
 
+test.each([
+  [
+    'a part of the file',
+    sized(half(FILE), `Content-Range: bytes 0-${FILE.length / 2 - 1}/${FILE.length}\r\n`),
+    'sent only bytes 0-',
+  ],
+  [
+    'a transfer coding',
+    ['Transfer-Encoding: gzip, chunked\r\n', Buffer.concat([chunk(PACKED), chunk(Buffer.of())])],
+    'coding gzip',
+  ],
+])('%s with status 200 is refused', async (_, answer, message) => {
+  const { url } = await serveRaw(answer)
+  await expect(download(url)).rejects.toThrow(message)
+})
+
 test('an unframed body that never has the same length is refused', async () => {
   const { url } = await serveRaw(...range(5).map((at) => ['', FILE.subarray(at)]))
   await expect(download(url, { retries: 1 })).rejects.toThrow('give a checksum')

@@ -72,7 +72,8 @@ export class Transfer {
   async open(signal: AbortSignal): Promise<{ validators: Validators; body: AsyncGenerator<Uint8Array> }> {
     const exchange = await this.request('GET', {}, signal)
     const validators = validatorsOf(exchange.answer)
-    if (exchange.answer.status === 200 && (validators.length ?? 0) <= this.settings.maxSize) {
+    const refusal = whyNotTheFile(exchange.answer)
+    if (refusal === undefined && (validators.length ?? 0) <= this.settings.maxSize) {
       const body = this.checked(exchange, signal)
       const stop = body.return.bind(body)
       // A generator that was never started would skip its own clean-up.
@@ -83,7 +84,7 @@ export class Transfer {
       return { validators, body }
     }
     exchange.close()
-    throw exchange.answer.status === 200 ? this.tooLarge() : this.failed(statusOf(exchange.answer))
+    throw refusal === undefined ? this.tooLarge() : this.failed(refusal)
   }
 
   private async *checked(first: Exchange, signal: AbortSignal): AsyncGenerator<Uint8Array> {
@@ -214,6 +215,17 @@ export class Transfer {
 
 function isSuccess({ status }: Answer): boolean {
   return status >= 200 && status < 300
+}
+
+function whyNotTheFile(answer: Answer): Error | undefined {
+  if (answer.status !== 200) return statusOf(answer)
+  const [range, first, last, length] =
+    /^bytes (\d+)-(\d+)\/(\d+)$/i.exec(answer.headers.get('content-range') ?? '') ?? []
+  if (range !== undefined && (Number(first) > 0 || Number(last) + 1 < Number(length)))
+    return new Error(`the origin sent only ${range}`)
+  // Node takes off the chunks and no other transfer coding, and none was asked for.
+  const coding = /gzip|deflate|compress/i.exec(answer.headers.get('transfer-encoding') ?? '')
+  return coding === null ? undefined : new Error(`the origin used the transfer coding ${coding[0]}`)
 }
 
 function statusOf({ status }: Answer): Error {
