@@ -261,10 +261,17 @@ export declare namespace LRUCache {
   type MemoizerOptions<K, V, FC = unknown> = types.MemoizerOptions<K, V, FC>
   type Options<K, V, FC = unknown> = types.Options<K, V, FC>
   type OptionsBase<K, V, FC = unknown> = types.Options<K, V, FC>
+  type OptionsMaxLimit<K, V, FC = unknown> = types.Options<K, V, FC> & { max: number }
+  type OptionsSizeLimit<K, V, FC = unknown> = types.Options<K, V, FC> & { maxSize: number }
+  type HasOptions<_K = unknown, _V = unknown, _FC = unknown> = Record<string, never>
   type GetOptions<_K = unknown, _V = unknown, _FC = unknown> = types.GetOptions
   type PeekOptions<_K = unknown, _V = unknown, _FC = unknown> = types.PeekOptions
   type SetOptions<K, V, _FC = unknown> = types.SetOptions<K, V>
   type FetchOptions<K, V, FC = unknown> = types.FetchOptions<K, V, FC>
+  type FetchOptionsWithContext<K, V, FC> = types.FetchOptions<K, V, FC> & { context: FC }
+  type FetchOptionsNoContext<K, V, FC = undefined> = types.FetchOptions<K, V, FC> & { context?: undefined }
   type MemoOptions<K, V, FC = unknown> = types.MemoOptions<K, V, FC>
+  type MemoOptionsWithContext<K, V, FC> = types.MemoOptions<K, V, FC> & { context: FC }
+  type MemoOptionsNoContext<K, V, FC = undefined> = types.MemoOptions<K, V, FC> & { context?: undefined }
   type Entry<V> = types.LruEntry<V>
 }
