@@ -1,12 +1,10 @@
-import { Fifo } from '../common/fifo.js'
 import type { DisposeReason, Disposer } from './types.js'
 
 type Disposal<K, V> = [value: V, key: K, reason: DisposeReason]
 
 /** Values that have left, which wait here until the cache is in order again. */
 export class Disposals<K, V> {
-  private readonly first = new Fifo<Disposal<K, V>>()
-  private readonly after = new Fifo<Disposal<K, V>>()
+  private waiting: Disposal<K, V>[] = []
 
   constructor(
     private readonly owner: object,
@@ -15,23 +13,28 @@ export class Disposals<K, V> {
   ) {}
 
   add(value: V | undefined, key: K, reason: DisposeReason): void {
-    if (value !== undefined) this.first.push([value, key, reason])
+    if (value !== undefined) this.waiting.push([value, key, reason])
   }
 
   /** An error reaches the caller, as in lru-cache, but only once every value has been disposed of. */
   deliver(): void {
+    const batch = this.waiting
+    if (batch.length === 0) return
+    // A callback that writes delivers only what its own write removed, or the stack would grow with the batch.
+    this.waiting = []
     const errors: unknown[] = []
-    while (this.first.length > 0 || this.after.length > 0) {
-      const isFirst = this.first.length > 0
-      const disposal = (isFirst ? this.first : this.after).shift() as Disposal<K, V>
-      const callback = isFirst ? this.dispose : this.disposeAfter
+    if (this.dispose) this.callForEach(batch, this.dispose, errors)
+    if (this.disposeAfter) this.callForEach(batch, this.disposeAfter, errors)
+    if (errors.length > 0) throw errors[0]
+  }
+
+  private callForEach(batch: Disposal<K, V>[], callback: Disposer<K, V>, errors: unknown[]): void {
+    for (const disposal of batch) {
       try {
-        callback?.apply(this.owner, disposal)
+        callback.apply(this.owner, disposal)
       } catch (error) {
         errors.push(error)
       }
-      if (isFirst && this.disposeAfter) this.after.push(disposal)
     }
-    if (errors.length > 0) throw errors[0]
   }
 }

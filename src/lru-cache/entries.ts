@@ -33,8 +33,11 @@ export class Entries<K, V, FC> {
         ? new Disposals(owner, dispose || undefined, disposeAfter || undefined)
         : undefined
     this.store = new Store<K, V>(max ?? 0, maxSize ?? 0, options.evictionPolicy, (item, reason) => {
-      // Another policy may evict a new entry at once, which must not fail its fetch.
-      if (reason === 'evict' && this.store.isExact) this.abortFetch(item.key, 'evicted')
+      if (reason === 'evict') {
+        // Another policy may evict a new entry at once, which must not fail its fetch.
+        if (this.store.isExact) this.abortFetch(item.key, 'evicted')
+        else this.fetches.countEviction()
+      }
       this.disposals?.add(item.value, item.key, reason)
     })
     this.fetches = new Fetches(this.store.core.loads)
@@ -84,7 +87,7 @@ export class Entries<K, V, FC> {
   fetch(key: K, given: FetchOptions<K, V, FC>): V | undefined | Promise<V | undefined> {
     const { fetches, owner, store } = this
     const { allowStale = owner.allowStale, updateAgeOnGet = owner.updateAgeOnGet } = given
-    const isFetching = fetches.has(key)
+    const isFetching = fetches.canJoin(key, store.cache.entryCount())
     if (isFetching || given.forceRefresh) store.countMiss()
     else {
       const fresh = store.read(key, updateAgeOnGet)

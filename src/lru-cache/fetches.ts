@@ -20,6 +20,7 @@ export interface FetchSteps<V> {
 interface Fetch<V> {
   readonly controller: AbortController
   readonly promise: Promise<V | undefined>
+  readonly evictionsAtStart: number
 }
 
 /**
@@ -28,11 +29,25 @@ interface Fetch<V> {
  */
 export class Fetches<K, V> {
   private readonly running = new Map<K, Fetch<V>>()
+  private evictions = 0
 
   constructor(private readonly counts: LoadCounts) {}
 
   has(key: K): boolean {
     return this.running.size > 0 && this.running.has(key)
+  }
+
+  countEviction(): void {
+    this.evictions++
+  }
+
+  /**
+   * Whether the key has a fetch that is worth waiting for. lru-cache gets over one that hangs by evicting it, so
+   * one that has seen more evictions than the cache has entries is not: the next fetch takes its place.
+   */
+  canJoin(key: K, entryCount: number): boolean {
+    const fetch = this.running.size > 0 ? this.running.get(key) : undefined
+    return fetch !== undefined && this.evictions - fetch.evictionsAtStart <= entryCount
   }
 
   join(key: K): Promise<V | undefined> | undefined {
@@ -71,7 +86,11 @@ export class Fetches<K, V> {
       if (controller.signal.aborted) giveUp()
       Promise.resolve(steps.load(controller.signal) as V | undefined).then(resolve, reject)
     })
-    const fetch: Fetch<V> = { controller, promise: loaded.then(onValue, onFailure) }
+    const fetch: Fetch<V> = {
+      controller,
+      promise: loaded.then(onValue, onFailure),
+      evictionsAtStart: this.evictions,
+    }
     fetch.promise.catch(() => {})
     this.running.set(key, fetch)
     return fetch.promise

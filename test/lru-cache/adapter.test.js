@@ -189,6 +189,33 @@ describe.each([
     expect([...cache.keys()].sort()).toEqual(['old a', 'old b'])
   })
 
+  test('lets dispose write, however many values leave at once', () => {
+    const disposed = []
+    function dispose(_value, key) {
+      this.delete(`about ${key}`)
+      disposed.push(key)
+    }
+    const cache = new Class({ maxSize: 20_000, dispose })
+    const keys = [...Array(20_000).keys()]
+    for (const key of keys) cache.set(key, key, { size: 1 })
+    cache.clear()
+    expect(disposed.sort((a, b) => a - b)).toEqual(keys)
+  })
+
+  test('gets over a fetch that hangs, once the other entries have come and gone', async () => {
+    const answers = []
+    const cache = new Class({ max: 5, fetchMethod: () => new Promise((answer) => answers.push(answer)) })
+    const hung = cache.fetch('a').catch(() => {})
+    for (let key = 0; key < 20; key++) cache.set(key, key)
+    const fetched = Promise.all([cache.fetch('a'), cache.fetch('a')])
+    expect(answers.length).toBe(2)
+    answers[1]('new')
+    expect(await fetched).toEqual(['new', 'new'])
+    answers[0]('old')
+    await hung
+    expect(cache.get('a')).toBe('new')
+  })
+
   test('aborts the signal of a fetch that is replaced, and leaves no listener on the caller’s', async () => {
     const signals = []
     const fetchMethod = (_key, _old, { signal }) => new Promise(() => signals.push(signal))
