@@ -1,4 +1,4 @@
-/** What went wrong, for programs to tell apart. */
+/** The `code` of a `CommandError`. */
 export type CommandErrorCode =
   | 'CEZVE_BAD_FOLDER'
   | 'CEZVE_FOLDER_NOT_ALLOWED'
@@ -8,7 +8,7 @@ export type CommandErrorCode =
   | 'CEZVE_TOO_MUCH_OUTPUT'
   | 'CEZVE_NOT_PRIVATE'
 
-/** A command could not run to its end. A command that exits with a non-zero code gives a result instead. */
+/** A command could not run to its end. A command that exits with a non-zero code returns a result instead. */
 export class CommandError extends Error {
   /** Always `'CommandError'`. */
   override readonly name = 'CommandError'

@@ -29,7 +29,7 @@ export interface CommandCacheOptions {
   readonly allowedFolders?: readonly string[] | undefined
   /** The most that a command may write to stdout and stderr together. 64 MiB by default, 256 MiB at most. */
   readonly maxOutput?: Size | undefined
-  /** The most bytes of stored results. The least recently used is removed first. 1 GiB by default. */
+  /** The size limit for all stored results. The least recently used is removed first. 1 GiB by default. */
   readonly maxSize?: Size | undefined
   /** The longest that any result is kept. 7 days by default; `Infinity` lifts the limit. */
   readonly maxAge?: Duration | undefined
@@ -55,7 +55,7 @@ export interface TrustedRunOptions {
   readonly timeout?: Duration | undefined
   /** Rejects the call when it aborts. The command is ended unless another call in this process waits for it. */
   readonly signal?: AbortSignal | undefined
-  /** `'utf8'`, the default, gives the output as strings. `'buffer'` gives the exact bytes. */
+  /** `'utf8'`, the default, returns the output as strings. `'buffer'` returns the exact bytes. */
   readonly encoding?: 'utf8' | 'buffer' | undefined
 }
 

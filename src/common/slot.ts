@@ -1,4 +1,4 @@
-/** The number of the place that holds an entry, from 1 up. It is reused once the entry has left. */
+/** A number that identifies an entry, starting at 1. It is reused once the entry has left. */
 export type Slot = number & { readonly brand: unique symbol }
 
 /** Stands where a slot is expected and there is none. */

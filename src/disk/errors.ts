@@ -1,4 +1,4 @@
-/** What went wrong, for programs to tell apart. */
+/** The `code` of a `DiskError`. */
 export type DiskErrorCode =
   | 'CEZVE_TOO_LARGE'
   | 'CEZVE_DAMAGED'

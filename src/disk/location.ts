@@ -12,7 +12,7 @@ interface ApplicationFolder {
   readonly environmentVariable?: string | undefined
 }
 
-/** A path, a `file:` URL, or an application's name. */
+/** A path, a `file:` URL, or `{ application }` for a folder in the user's cache folder. */
 export type DiskLocation = string | URL | ApplicationFolder
 
 /** Gives an absolute path, so that a later change of the working folder moves nothing. */

@@ -30,7 +30,7 @@ export interface DiskCacheOptions {
   readonly clock?: (() => number) | undefined
 }
 
-/** A disk cache's settings, as `disk.policy()` gives them. */
+/** A disk cache's settings, as `disk.policy()` returns them. */
 export interface DiskCacheSettings {
   /** In bytes, or `Infinity`. */
   readonly maxSize: number

@@ -40,12 +40,12 @@ export class KeyvStore {
     return true
   }
 
-  /** Tells whether the key has a value. This does not count as a read. */
+  /** Returns whether the key has a value. This does not count as a read. */
   async has(key: string): Promise<boolean> {
     return this.#cache.containsKey(this.#prefix + key)
   }
 
-  /** Removes the key, and tells whether it had a value. */
+  /** Removes the key, and returns whether it had a value. */
   async delete(key: string): Promise<boolean> {
     return this.#cache.remove(this.#prefix + key) !== undefined
   }

@@ -7,7 +7,7 @@ import type { MetricsOptions, MetricsSource } from './source.js'
 export interface PrometheusRegistry {
   /** Called once for each metric, however many caches are added. */
   registerMetric(metric: never): void
-  /** Tells whether a name is taken. */
+  /** Used to check whether a name is taken. */
   getSingleMetric(name: string): unknown
 }
 

@@ -17,7 +17,7 @@ export interface MetricsSource {
   weightedSize?(): Result<number | undefined>
   /** The bytes retained, split as in `Cache.memoryStats()`. */
   memoryStats?(): Result<Partial<Pick<MemoryStats, 'payloadBytes' | 'overheadBytes' | 'correctionFactor'>>>
-  /** The name and the bound, as `Cache.policy()` gives them. */
+  /** The name and the bound, as `Cache.policy()` returns them. */
   policy?(): Partial<Pick<CacheSettings, 'name' | 'maxCapacity' | 'maxMemory'>>
 }
 

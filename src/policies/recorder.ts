@@ -12,7 +12,10 @@ export interface TraceRecording extends Disposable {
   readonly accesses: number
   /** False once it was closed, has reached `maxAccesses`, or could not write. */
   readonly isRecording: boolean
-  /** Writes what is left and closes the file. It throws if any write failed, and may be called again. `using` calls this. */
+  /**
+   * Writes any buffered lines and closes the file. It throws if any write failed, and may be called again. `using`
+   * calls this.
+   */
   close(): void
 }
 
@@ -159,15 +162,19 @@ class Recorder<K, V> implements TraceRecording {
 }
 
 /**
- * Writes each read of a cache to a new file, for `cezve simulate`: the key's salted hash and, if the cache
- * weighs its entries, the weight. A path that ends in `.gz` is gzipped. Before and after the
- * recording, the cache runs none of its code.
+ * Records each read of a cache in a new file, for `cezve simulate`. A line has the key's salted hash, and its weight if
+ * the cache weighs its entries. Before and after the recording, it costs the cache nothing.
+ *
+ * @param path A file that does not exist yet. It is gzipped if its name ends in `.gz`.
+ * @throws If the cache is already being recorded.
+ * @example
+ * using recording = recordTrace(users, 'users.txt.gz')
  */
 export function recordTrace<K, V>(
   cache: Cache<K, V>,
   path: string,
   options: {
-    /** The reads after which it stops by itself. 10 million by default. */
+    /** Stops recording after this many reads. 10 million by default. */
     readonly maxAccesses?: number | undefined
     /** Also writes how long each key took to load, or the `cost` given with its write. */
     readonly cost?: boolean | undefined

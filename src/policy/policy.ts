@@ -1,6 +1,6 @@
 import type { Slot } from '../common/slot.js'
 
-/** A way to choose which entry leaves a full cache. One such value can serve any number of caches. */
+/** A way to choose which entry leaves a full cache. The same object can be used by any number of caches. */
 export interface EvictionPolicy {
   /** What `cache.policy().evictionPolicy` reports. */
   readonly name: string
@@ -38,7 +38,7 @@ export interface Policy {
   evict(incomingWeight: number): Slot
   /** How popular a key is, from 0 to 15, for a snapshot. */
   popularityOf?(hash: number): number
-  /** A key that is about to be added was that popular when a snapshot was taken. */
+  /** Restores a key's popularity from a snapshot, before the key is added. */
   restorePopularity?(hash: number, popularity: number): void
   /** @internal What a miss on this entry costs, for a policy that ranks by it. */
   setCost?(slot: Slot, cost: number): void
@@ -48,7 +48,7 @@ export interface Policy {
   copyCost?(from: Slot, to: Slot): void
   /** From now on, slots are below `length`. Called before the first entry, and as the cache grows or shrinks. */
   onResize?(length: number): void
-  /** An entry has moved to a free slot. Queues follow by themselves. */
+  /** An entry has moved to a free slot. The queues are updated automatically. */
   onMove?(from: Slot, to: Slot): void
 }
 
@@ -68,7 +68,7 @@ export interface PolicyEntries {
   touchIndex?(hash: number): number
 }
 
-/** Numbered queues of entries; an entry is in at most one. Where there is no slot to give, the result is 0. */
+/** Numbered queues of entries; an entry is in at most one. A method returns 0 if there is no slot to return. */
 export interface Queues {
   /** The entry that has been in the queue longest. */
   first(queue: number): Slot

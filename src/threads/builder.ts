@@ -75,21 +75,24 @@ export class SharedCacheBuilder<V> {
     return this
   }
 
-  /** A thread's callers get a `TimeoutError` once it has loaded, or waited for another's load, this long. */
+  /**
+   * Rejects a thread's callers with a `TimeoutError` after this long, whether it is loading or waiting for another
+   * thread.
+   */
   loadTimeout(duration: Duration): this {
     const timeout = parsePositiveDuration('loadTimeout', duration)
     this.#shared.loadTimeout = Number.isFinite(timeout) ? timeout : undefined
     return this
   }
 
-  /** Encodes the values that are neither strings nor bytes. The default carries what structured clone does. */
+  /** Encodes the values that are neither strings nor bytes. The default is `structuredCodec()`. */
   codec(codec: Codec<V>): this {
     checkCodec('codec', codec)
     this.#local = { ...this.#local, codec }
     return this
   }
 
-  /** The time in milliseconds that lifetimes go by. It must be the same in every thread, and never step back. */
+  /** The clock for lifetimes, in milliseconds. It must be the same in every thread, and never step back. */
   clock(now: () => number): this {
     this.#local = { ...this.#local, clock: checkFunction('clock', now) }
     return this

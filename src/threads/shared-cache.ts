@@ -41,8 +41,8 @@ export type SharedLoadOptions = Omit<LoadOptions, 'tags'>
 const MOST_UPDATE_TRIES = 100_000
 
 /**
- * One cache for all the threads of a process, in a `SharedArrayBuffer`. Keys are strings, and every read
- * gives a copy of the value.
+ * One cache for all the threads of a process, in a `SharedArrayBuffer`. Keys are strings, and every read returns a copy
+ * of the value.
  *
  * @example
  * const pages = SharedCache.builder<string>().maxMemory('64 MiB').timeToLive('1m').build()
@@ -67,7 +67,7 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     this.#computes = new SharedComputes(this.#store, report)
   }
 
-  /** Starts the settings for a new cache. */
+  /** Returns a builder for a new shared cache. */
   static builder<V = unknown>(): SharedCacheBuilder<V>
   static builder<V>(...stray: unknown[]): SharedCacheBuilder<V> {
     refuseSettings('SharedCache.builder()', stray, "write SharedCache.builder().maxMemory('64 MiB').build()")
@@ -89,7 +89,7 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     return this.#store.settings
   }
 
-  /** Reads a copy of a value, or gives `undefined`. A read adds to its popularity and resets its idle time. */
+  /** Returns a copy of the key's value, or `undefined`. A read makes the entry more popular and resets its idle time. */
   get(key: string): V | undefined
   get(key: string, stray?: unknown): V | undefined {
     const value = this.#store.get(key)
@@ -113,8 +113,11 @@ export class SharedCache<V> implements Iterable<[string, V]> {
   }
 
   /**
-   * Atomically replaces a value with what `change` makes of it, and returns that; `undefined` removes the
-   * entry. `change` runs under no lock, and runs again if another thread changed the value meanwhile.
+   * Atomically replaces a value with the result of `change`, and returns that result. `undefined` removes the entry. No
+   * lock is held during `change`, so it runs again if another thread changed the value in the meantime.
+   *
+   * @example
+   * counts.update('visits', (count = 0) => count + 1)
    */
   update<Next extends V | undefined>(
     key: string,
@@ -145,7 +148,7 @@ export class SharedCache<V> implements Iterable<[string, V]> {
   }
 
   /**
-   * Reads a value, or loads and stores it; calls on a key in all threads share one load. If that fails,
+   * Returns the key's value, or loads and stores it. Calls for a key share one load across all threads. If that fails,
    * only the caller who started it rejects, and the next caller runs its own loader.
    */
   getWith(key: string, loader: Loader<string, V, V>, options?: SharedLoadOptions): Promise<V> {
@@ -157,7 +160,7 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     return this.#getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
 
-  /** Like `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
+  /** Like `getWith`, for a value that may not exist: if the loader returns `undefined`, nothing is stored. */
   optionallyGetWith(
     key: string,
     loader: Loader<string, V | undefined, V>,
@@ -166,7 +169,7 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     return this.#getOrLoad(key, loader, OPTIONALLY_GET_WITH, options)
   }
 
-  /** Selects a key for an insert-if-absent or an asynchronous read-modify-write, atomic across threads. */
+  /** Selects a key, to insert a value if it has none or to update its value without a race between threads. */
   entry(key: string): EntrySelector<string, V> {
     return new SharedEntrySelector(this.#store, this.#loads, this.#computes, key)
   }

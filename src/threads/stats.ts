@@ -9,7 +9,7 @@ import type { Store } from './store.js'
 export interface SharedMemoryStats extends MemoryStats {
   /** The part of `structures.slots` that no entry uses. */
   readonly freeBytes: number
-  /** The most bytes that a key and its value can have together and still be stored. */
+  /** The size in bytes of the largest entry that can be stored, including its key. */
   readonly largestEntryBytes: number
 }
 

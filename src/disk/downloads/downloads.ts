@@ -26,7 +26,7 @@ export interface Download {
   readonly url: string | URL
   /** A SHA-256 in hexadecimal, `"<algorithm>:<hex>"`, or `"<algorithm>-<base64>"`. */
   readonly checksum?: string | undefined
-  /** Whether the file at this URL can change, so that each call asks the origin. */
+  /** Whether the file at this URL can change, so that each call asks the server. */
   readonly changing?: boolean | undefined
 }
 

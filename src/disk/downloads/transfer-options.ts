@@ -3,13 +3,13 @@ import { checkFunction, checkWholeNumber, wrongType } from '../../common/errors.
 import { parseSize, type Size } from '../../common/size.js'
 import { checkFlag } from '../options.js'
 
-/** How far a download has come. */
+/** The progress of one download. */
 export interface DownloadProgress {
   /** The file's name, or for an archive its URL. */
   readonly name: string
-  /** Bytes so far. It falls back when a download has to start over. */
+  /** The bytes received so far. The count drops when a download has to start over. */
   readonly received: number
-  /** `undefined` if the origin does not say. */
+  /** The total bytes, or `undefined` if the server does not say. */
   readonly total: number | undefined
 }
 
@@ -17,7 +17,7 @@ export interface DownloadProgress {
 export interface TransferOptions {
   /** The size limit for one file. By default, the cache's `maxSize`. */
   readonly maxSize?: Size | undefined
-  /** How long the origin may be silent, before its answer or within the body. 30 s by default. */
+  /** How long the server may be silent, before its answer or within the body. 30 s by default. */
   readonly timeout?: Duration | undefined
   /** How often one file is retried. 5 by default, and 100 at most. */
   readonly retries?: number | undefined
@@ -25,11 +25,14 @@ export interface TransferOptions {
   readonly retryDelay?: Duration | undefined
   /** Sent with every request. */
   readonly headers?: Readonly<Record<string, string>> | undefined
-  /** Never touches the network: what is not stored rejects with the code `CEZVE_OFFLINE`. */
+  /** Sends no requests. A file that is not stored rejects with the code `CEZVE_OFFLINE`. */
   readonly offline?: boolean | undefined
   /** Called for each chunk. If several callers share a download, only the one that started it is called. */
   readonly onProgress?: ((progress: DownloadProgress) => void) | undefined
-  /** Sends the requests, for example through a proxy. A `fetch` hides some cut bodies, so give a `checksum` too. */
+  /**
+   * Sends the requests, for example through a proxy. `fetch` does not notice every truncated body, so give a `checksum`
+   * too.
+   */
   readonly fetch?: typeof fetch | undefined
 }
 

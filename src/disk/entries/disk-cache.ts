@@ -84,7 +84,13 @@ export class DiskCache {
     return new DiskCache(location, options)
   }
 
-  /** Stores a value. Readers see the old value until the new one is complete. Over `maxSize`, it rejects with `CEZVE_TOO_LARGE`. */
+  /**
+   * Stores a value and returns its entry. Readers see the old value until the new one is complete.
+   *
+   * @throws A `DiskError` with the code `CEZVE_TOO_LARGE` if the value is larger than `maxSize`.
+   * @example
+   * const { path } = await disk.insert('sales', createReadStream('sales.csv'), { fileName: 'sales.csv' })
+   */
   async insert(key: string, value: DiskValue, options: DiskInsertOptions = {}): Promise<DiskEntry> {
     return this.#write(
       abandoning(value, () => checkText('the key', key)),
@@ -93,7 +99,7 @@ export class DiskCache {
     )
   }
 
-  /** Stores a value under its content id, which is the `key` of the result. */
+  /** Stores a value with the SHA-256 of its content as the key, and returns its entry. */
   insertContent(value: DiskValue, options: DiskInsertOptions = {}): Promise<DiskEntry> {
     return this.#write(undefined, value, options)
   }
@@ -133,7 +139,13 @@ export class DiskCache {
     return this.shelf.locked(() => this.shelf.find(id) !== undefined)
   }
 
-  /** Returns a key's entry, and calls `loader` on a miss. Only one load runs per key, across all processes. */
+  /**
+   * Returns a key's entry, and calls `loader` on a miss. Only one load runs per key, across all processes.
+   *
+   * @param loader Returns bytes, text or a stream, or `{ value, metadata, fileName, timeToLive }`.
+   * @example
+   * const entry = await disk.getWith('report', (key, { signal }) => renderReport(signal))
+   */
   async getWith(key: string, loader: DiskLoader, options: DiskLoadOptions = {}): Promise<DiskEntry> {
     const description = checkDescription(options, LOAD_OPTIONS)
     const { replaces } = options
@@ -192,7 +204,9 @@ export class DiskCache {
     return entries
   }
 
-  /** The bytes of content on disk, shared content counted once. Expired entries count until they are removed. */
+  /**
+   * Returns the size of all content in bytes. Equal content counts once. Expired entries count until they are removed.
+   */
   totalSize(): Promise<number>
   async totalSize(extra?: unknown): Promise<number> {
     refuseExtra('totalSize()', extra, TO_SELECT)
@@ -227,8 +241,8 @@ export class DiskCache {
   }
 
   /**
-   * Runs bulk work under the one lock over the whole cache. It waits for other `withLock` calls, in any
-   * process, so it must not be nested. Other methods do not wait for it.
+   * Runs bulk work that only one caller should do at a time. It waits for other `withLock` calls, in any process, so it
+   * must not be nested. Other methods do not wait for it.
    */
   async withLock<T>(
     work: () => T | PromiseLike<T>,

@@ -6,15 +6,15 @@ import type { Found, Shelf } from './shelf.js'
 
 /** A value on disk. Its file lasts until the entry is replaced, removed or evicted, by any process. */
 export interface DiskEntry {
-  /** The key that it was stored under; from `insertContent`, its content id. */
+  /** The entry's key. After `insertContent`, this is the same as `digest`. */
   readonly key: string
   /** A real file, for other programs to read. It ends in the entry's file name, if it has one. */
   readonly path: string
-  /** The bytes of the content. */
+  /** The size of the content in bytes. */
   readonly size: number
-  /** The SHA-256 of the content, in hexadecimal: its content id. */
+  /** The SHA-256 of the content, in hexadecimal. */
   readonly digest: string
-  /** What was given with the value, after a trip through JSON. */
+  /** The metadata that was stored with the value, as parsed from JSON. */
   readonly metadata: unknown
   /** The group that it was written with, if any. */
   readonly group: string | undefined
@@ -26,11 +26,11 @@ export interface DiskEntry {
   readonly expiresAt: number
   /** Reads the content and checks its digest. Rejects with the code `CEZVE_DAMAGED` or `CEZVE_GONE`. */
   bytes(): Promise<Buffer>
-  /** As `bytes`, decoded as UTF-8. */
+  /** Like `bytes`, but decoded as UTF-8. */
   text(): Promise<string>
   /** Streams the content. If it was altered, the stream fails before its last chunk. */
   stream(): Readable
-  /** Reads the content through and tells whether it is intact. If not, the entry is removed. */
+  /** Reads all the content and returns whether it is intact. If not, the entry is removed. */
   verify(): Promise<boolean>
 }
 

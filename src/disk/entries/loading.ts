@@ -28,7 +28,7 @@ export interface DescribedValue {
   readonly timeToLive?: Duration | undefined
 }
 
-/** Gives the value for a key that is not on disk. */
+/** Returns the value for a key that is not on disk. */
 export type DiskLoader = Loader<string, DiskValue | DescribedValue>
 
 interface Request {

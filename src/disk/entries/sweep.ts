@@ -14,9 +14,12 @@ import type { Shelf } from './shelf.js'
 export interface SweptEntry {
   /** `undefined` if its record could not be read. */
   readonly key: string | undefined
-  /** The bytes of its content. */
+  /** The size of its content in bytes. */
   readonly size: number
-  /** `'size'` is over a limit; `'damaged'` is content that was altered or is gone. */
+  /**
+   * Why it was removed. `'size'` means that the cache was over a limit, and `'damaged'` that the content was altered or
+   * missing.
+   */
   readonly cause: 'expired' | 'size' | 'damaged'
 }
 

@@ -53,7 +53,7 @@ const fills = new YieldingShare(1 / 16)
 
 /** A cache of whole folders, each filled once, whichever thread or process asks. */
 export class FolderCache {
-  /** The layers in the order of search. The first that is not read-only is written. */
+  /** The cache's locations, in search order. New folders go into the first one that is not read-only. */
   readonly layers: readonly FolderLayerInfo[]
   readonly #layers: readonly Layer[]
   readonly #written: Layer | undefined
@@ -78,7 +78,13 @@ export class FolderCache {
     this.#loads = new Loads(NO_TARGET, limits.loadTimeout, this.#report)
   }
 
-  /** Opens one layer, or several in the order of search, and prunes the one that is written. */
+  /**
+   * Opens the cache, and prunes the first writable location.
+   *
+   * @param layers One location, or an array of them to search in order. Each is called a layer.
+   * @example
+   * const folders = await FolderCache.open({ application: 'my-tool' }, { maxSize: '5 GiB' })
+   */
   static async open(
     layers: FolderLayer | readonly FolderLayer[],
     options: FolderCacheOptions = {},
@@ -111,7 +117,14 @@ export class FolderCache {
     return hold && handOut(hold)
   }
 
-  /** Returns the key's folder, and calls `fill` to make it if no layer has a valid one. Release it after use. */
+  /**
+   * Returns the key's folder, and calls `fill` to make it if no layer has a valid one. Release it after use.
+   *
+   * @throws A `DiskError`: `CEZVE_TOO_LARGE` if the new folder is over `maxSize`, or `CEZVE_READ_ONLY` if no layer is
+   * writable.
+   * @example
+   * using site = await folders.getOrFetch('site@3', (folder) => build({ outDir: folder }))
+   */
   async getOrFetch(key: string, fill: FolderFiller, options: FolderOptions = {}): Promise<CachedFolder> {
     const request = this.#check(key, options)
     checkFunction('fill', fill)
@@ -188,14 +201,14 @@ export class FolderCache {
     return infos
   }
 
-  /** Removes the written layer's folders that have expired or are over `maxSize`, unless they are in use. */
+  /** Removes the first writable layer's folders that have expired or are over `maxSize`, unless they are in use. */
   prune(): Promise<SweepReport>
   async prune(extra?: unknown): Promise<SweepReport> {
     refuseExtra('prune()', extra, 'give limits to FolderCache.open')
     return this.#sweep('none')
   }
 
-  /** Like `prune`, but also reads every folder of the written layer and removes those that were altered. */
+  /** Like `prune`, but also reads every folder of that layer and removes those that were altered. */
   verify(): Promise<SweepReport>
   async verify(extra?: unknown): Promise<SweepReport> {
     refuseExtra('verify()', extra, `for one folder, call get(key, { validation: 'content' })`)

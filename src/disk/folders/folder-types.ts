@@ -2,7 +2,10 @@ import type { LoadContext } from '../../loading/attempt.js'
 import type { DiskLocation } from '../location.js'
 import type { DiskCacheOptions } from '../options.js'
 
-/** How a folder is checked before it is given out: not, by its names and sizes, or by all its content. */
+/**
+ * How a folder is checked before it is returned: `'none'` only checks that it exists, `'quick'` compares names and
+ * sizes, and `'content'` also compares each file's SHA-256.
+ */
 export type FolderValidation = 'none' | 'quick' | 'content'
 
 /** Puts a key's files into `folder`, which is empty. The folder keeps this path. */
@@ -22,13 +25,13 @@ export type FolderLayer =
 export interface FolderLayerInfo {
   /** Its absolute path. */
   readonly folder: string
-  /** Whether it was marked so, or cannot be written to. */
+  /** Whether it was opened with `readOnly`, or cannot be written to. */
   readonly readOnly: boolean
 }
 
-/** Options for `FolderCache.open`. The limits apply to the layer that is written. */
+/** Options for `FolderCache.open`. The limits apply to the first writable layer. */
 export interface FolderCacheOptions extends Omit<DiskCacheOptions, 'maxCapacity'> {
-  /** How a folder is checked each time it is given out. `'quick'` by default. */
+  /** How a folder is checked each time it is returned. `'quick'` by default. */
   readonly validation?: FolderValidation | undefined
 }
 
@@ -52,7 +55,7 @@ export interface FolderInfo {
   readonly path: string
   /** The folder of the layer that has it. */
   readonly layer: string
-  /** The bytes of its files. */
+  /** The total size of its files in bytes. */
   readonly size: number
   /** When it was filled, in milliseconds since 1970. */
   readonly createdAt: number

@@ -2,7 +2,7 @@ import { INSPECT, summarize } from '../../common/summary.js'
 import type { HttpCache } from './http-cache.js'
 import type { HttpCacheStats } from './stats.js'
 
-/** What the client's and the server's caches both offer. With these, either is a source for `cezve/metrics`. */
+/** The methods that the client and server caches share. You can export either cache with `cezve/metrics`. */
 export interface HttpCacheControls {
   /** Removes every response, including those that are still being produced. Other entries of `storage` stay. */
   invalidateAll(): Promise<void>

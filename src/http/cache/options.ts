@@ -9,8 +9,9 @@ import type { HttpStorage } from '../storage/external.js'
 /** Tells `onError` where an error came from. `name` is `"http"`, and there is no `key`. */
 export interface HttpErrorContext extends Omit<ErrorContext<string>, 'source'> {
   /**
-   * `'store'` is the storage; `'refresh'` a background refresh; `'loader'` a handler whose error reaches no
-   * client; `'predicate'` a predicate, key or `tags` function; `'setup'` a route that the cache cannot serve.
+   * What failed: the storage (`'store'`), a background refresh (`'refresh'`), a handler whose error reaches no client
+   * (`'loader'`), a predicate, key or `tags` function (`'predicate'`), or a route that the cache cannot serve
+   * (`'setup'`).
    */
   readonly source: 'store' | 'refresh' | 'loader' | 'predicate' | 'setup'
 }

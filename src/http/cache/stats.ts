@@ -16,7 +16,7 @@ export interface HttpCacheStats {
   readonly bypassed: number
   /** Responses stored or renewed. */
   readonly inserts: number
-  /** Failures given to `onError`. */
+  /** Errors passed to `onError`. */
   readonly errors: number
 }
 

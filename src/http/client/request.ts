@@ -12,12 +12,12 @@ const CACHE_MEMBERS = ['timeToLive', 'staleWhileRevalidate', 'staleIfError', 'cr
 /** The modes of the Fetch standard. */
 type CacheMode = 'default' | 'no-store' | 'reload' | 'no-cache' | 'force-cache' | 'only-if-cached'
 
-/** What `fetch` takes first. */
+/** The first argument of `fetch`. */
 export type FetchInput = string | URL | Request
 
 /** `RequestInit`, with the `cache` member that Node's types lack. */
 export type FetchInit = RequestInit & {
-  /** How the call uses the cache. `'default'` goes by the rules of HTTP. */
+  /** How the call uses the cache. `'default'` follows the rules of HTTP. */
   cache?: CacheMode | undefined
 }
 

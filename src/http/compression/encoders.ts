@@ -1,7 +1,7 @@
 import type { Transform } from 'node:stream'
 import zlib, { type Zlib } from 'node:zlib'
 
-/** A content coding that the compression can produce. */
+/** A `Content-Encoding` that responses can be compressed with. */
 export type Encoding = 'zstd' | 'br' | 'gzip' | 'deflate'
 
 export type Encoder = Transform & Zlib

@@ -12,7 +12,7 @@ import {
   planCompression,
 } from './plan.js'
 
-/** A handler in the style of Hono, Deno and Workers. What follows the request is passed on untouched. */
+/** A handler in the style of Hono, Deno and Workers. Arguments after the request are passed on unchanged. */
 export type FetchHandler<Rest extends unknown[]> = (
   request: Request,
   ...rest: Rest

@@ -18,13 +18,13 @@ export interface KeyPartOptions {
   readonly transform?: KeyTransform | readonly KeyTransform[] | undefined
 }
 
-/** Options for a part that a path pattern gives. */
+/** Options for `CacheKey.path`. */
 export interface PathPartOptions extends KeyPartOptions {
   /** The pattern's parameters that go into the key. All of them by default. */
   readonly params?: readonly string[] | undefined
 }
 
-/** Options for a part that your own function gives. */
+/** Options for `CacheKey.custom`. */
 export interface CustomPartOptions extends KeyPartOptions {
   /** Set this if the value identifies the user. Requests with credentials are then cached per user. */
   readonly identifiesUser?: boolean | undefined
@@ -54,15 +54,20 @@ const TRANSFORMS: Record<KeyTransform, (value: string) => string> = {
   uppercase: (value) => value.toUpperCase(),
 }
 
-/** Starts a key. Without more, it holds the method, scheme, host, path and query. */
+/**
+ * Returns the default key: the method, scheme, host, path and query. Call its methods to change it.
+ *
+ * @example
+ * cacheMiddleware({ key: cacheKey().query(['page']).header('x-tenant') })
+ */
 export function cacheKey(): CacheKey {
   refuseExtra(arguments, 0, 'cacheKey().header(name), or another of its methods')
   return new CacheKey([])
 }
 
 /**
- * What tells one cached response from another. Each method gives a new key with one more part. `path` and
- * `query` narrow what the key holds of the URL; the others add to it.
+ * Decides which requests share a response. Each method returns a new key. `path` and `query` narrow the part of the URL
+ * that counts, and the others add to the key.
  */
 export class CacheKey {
   /** @internal */
@@ -77,19 +82,19 @@ export class CacheKey {
     this.needsBody = parts.some((part) => part.covers === 'body')
   }
 
-  /** The method, which every key holds whether or not it says so. HEAD counts as GET. */
+  /** Has no effect, because every key includes the method. HEAD counts as GET. */
   method(): CacheKey {
     refuseExtra(arguments, 0, 'method(), and list what is cached in the option methods')
     return new CacheKey(this.#parts)
   }
 
-  /** The HTTP version. */
+  /** Adds the HTTP version. */
   version(): CacheKey {
     refuseExtra(arguments, 0, 'version() for the HTTP version, or custom(() => value) for your own')
     return this.#with({ label: 'version', valuesOf: (request) => [request.version], transforms: [] })
   }
 
-  /** A header's value. With Authorization or Cookie in the key, each user has entries of their own. */
+  /** Adds a header's value, hashed. With Authorization or Cookie in the key, each user gets their own entries. */
   header(name: string, options: KeyPartOptions = {}): CacheKey {
     const field = checkHeaderName('name', name)
     const transforms = checkTransforms(options)
@@ -102,7 +107,7 @@ export class CacheKey {
     })
   }
 
-  /** These parameters, in place of the whole query; none for `[]`. Without names, all, in whatever order they come. */
+  /** Keeps only these parameters of the query; `[]` keeps none. Without `names`, it keeps all and ignores their order. */
   query(names?: string | readonly string[], options: KeyPartOptions = {}): CacheKey {
     const list = typeof names === 'string' ? [names] : names
     if (list !== undefined && !isStrings(list))
@@ -117,7 +122,7 @@ export class CacheKey {
     return this.#with({ label: 'query', valuesOf, transforms: checkTransforms(options), covers: 'query' })
   }
 
-  /** A pattern's parameters, or those named in `params`, in place of the whole of a path that matches. */
+  /** For a path that matches the pattern, keeps only its parameters, or those named in `params`. */
   path(pattern: string, options: PathPartOptions = {}): CacheKey {
     const compiled = compilePath(pattern)
     const transforms = checkTransforms(options, ['params'])
@@ -133,7 +138,7 @@ export class CacheKey {
     return this.#with({ label: `path ${pattern}`, valuesOf, transforms, coversPath })
   }
 
-  /** A hash of the body, or what a jq expression or a regular expression finds in it. */
+  /** Adds a hash of the body, or what a jq expression or a regular expression finds in it. */
   body(selector: 'hash' | RegExp | JqExpression = 'hash', options: KeyPartOptions = {}): CacheKey {
     return this.#with({ ...bodyPart(selector), transforms: checkTransforms(options), covers: 'body' })
   }

@@ -7,7 +7,7 @@ import type { RequestView, ResponseView } from './view.js'
 
 type Test = (request: RequestView, response: ResponseView | undefined) => Eventually<boolean>
 
-/** A condition on a request, or on a request and its response. `when` makes them. */
+/** A condition on a request, or on a request and its response. Create one with `when`. */
 export class Predicate {
   /** @internal */
   constructor(
@@ -19,19 +19,19 @@ export class Predicate {
     readonly needsResponse = false,
   ) {}
 
-  /** Holds when both do. `other` is not asked if this one fails. */
+  /** Matches if both predicates do. `other` is not evaluated if this one does not match. */
   and(other: Predicate): Predicate {
     refuseExtra(arguments, 1, 'a.and(b).and(c)')
     return this.#join(checkPredicate("and's argument", other), false)
   }
 
-  /** Holds when either does. `other` is not asked if this one holds. */
+  /** Matches if either predicate does. `other` is not evaluated if this one matches. */
   or(other: Predicate): Predicate {
     refuseExtra(arguments, 1, 'a.or(b).or(c)')
     return this.#join(checkPredicate("or's argument", other), true)
   }
 
-  /** Holds when this one does not. */
+  /** Matches if this predicate does not. */
   not(): Predicate {
     refuseExtra(arguments, 0, 'a.and(b.not())')
     const test: Test = (request, response) => andThen(this.test(request, response), (holds) => !holds)

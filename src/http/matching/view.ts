@@ -1,22 +1,22 @@
-/** A request as predicates and key extractors see it, on any framework. */
+/** A request as predicates and key functions see it, on any framework. */
 export interface RequestView {
-  /** As it was sent, such as `GET`. */
+  /** The method as it was sent, such as `GET`. */
   readonly method: string
   /** Whether it reached this server over TLS. */
   readonly isSecure: boolean
-  /** In lower case, with the port if it has one. */
+  /** The host in lower case, with the port if it has one. */
   readonly host: string
-  /** As it was sent: not decoded, and without the query. */
+  /** The path as it was sent: not decoded, and without the query. */
   readonly path: string
   /** What follows the `?`, as it was sent. */
   readonly query: string
-  /** Such as `1.1`; empty for a fetch `Request`, which does not tell. */
+  /** The HTTP version, such as `1.1`. It is empty for a fetch `Request`, which does not have one. */
   readonly version: string
-  /** By lower-case name. */
+  /** The headers, with names in lower case. */
   readonly headers: Readonly<Record<string, string | undefined>>
-  /** Present once a predicate or a key extractor has needed it. */
+  /** The body. It is present only after a predicate or the key has needed it. */
   body?: Uint8Array | undefined
-  /** The framework's own request, with whatever was put on it. */
+  /** The framework's own request, with any properties that middleware added. */
   readonly original: unknown
 }
 
@@ -24,9 +24,9 @@ export interface RequestView {
 export interface ResponseView {
   /** The handler's status code. */
   readonly status: number
-  /** By lower-case name. */
+  /** The headers, with names in lower case. */
   readonly headers: Readonly<Record<string, string | undefined>>
-  /** Encoded, if the headers say so. */
+  /** The body. It is still compressed if the response has a `Content-Encoding`. */
   readonly body: Uint8Array
 }
 

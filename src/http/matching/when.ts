@@ -11,17 +11,25 @@ import { compilePath } from './path-pattern.js'
 import { checkPredicate, Predicate } from './predicate.js'
 import { type RequestView, type ResponseView, textOf } from './view.js'
 
-/** The exact value, one of several, an expression found in it, or a synchronous test of it. */
+/** A string that equals the value, an array that includes it, a `RegExp` that matches it, or a synchronous test. */
 export type ValueMatcher = string | readonly string[] | RegExp | ((value: string) => boolean)
 
-/** Text that the body contains, an expression found in it, a jq expression that yields a true value, or a test. */
+/**
+ * Text that the body contains, a `RegExp` that matches it, a jq expression that yields a true value, or a test
+ * function.
+ */
 export type BodyMatcher =
   string | RegExp | JqExpression | ((body: Uint8Array) => boolean | PromiseLike<boolean>)
 
-/** A status, or a class of them. */
+/** A status such as `404`, or a class such as `'2xx'`. */
 export type StatusMatcher = number | '2xx' | '3xx' | '4xx' | '5xx'
 
-/** Makes predicates for `cacheRequest` and `cacheResponse`. */
+/**
+ * Creates predicates for `cacheRequest` and `cacheResponse`.
+ *
+ * @example
+ * cacheMiddleware({ cacheRequest: when.path('/users/{id}').and(when.header('x-preview').not()) })
+ */
 export const when = {
   /** The request has one of these methods. */
   method(...methods: string[]): Predicate {
@@ -59,7 +67,7 @@ export const when = {
     return new Predicate((request) => matches(request.body as Uint8Array), true)
   },
 
-  /** Your function holds for the request. */
+  /** Your function returns a truthy value for the request. */
   request(test: (request: RequestView) => boolean | PromiseLike<boolean>): Predicate {
     refuseExtra(arguments, 1, 'when.request(a).and(when.request(b))')
     checkFunction('test', test)
@@ -94,7 +102,7 @@ export const when = {
     )
   },
 
-  /** Your function holds for the response. */
+  /** Your function returns a truthy value for the response. */
   response(
     test: (response: ResponseView, request: RequestView) => boolean | PromiseLike<boolean>,
   ): Predicate {

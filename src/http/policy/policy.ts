@@ -14,7 +14,7 @@ export interface PolicyRequest {
   readonly method?: string | undefined
   /** Compared as text, without its fragment, together with the Host header. */
   readonly url?: string | URL | undefined
-  /** Those that the rules read, such as Cache-Control, credentials and what Vary names. */
+  /** The request's headers. The rules read Cache-Control, credentials and those that Vary names, among others. */
   readonly headers?: HeadersLike | undefined
 }
 
@@ -24,7 +24,7 @@ export interface PolicyResponse {
   readonly status?: number | undefined
   /** Node's name for `status`. */
   readonly statusCode?: number | undefined
-  /** As the origin sent them. */
+  /** The headers as the origin sent them. */
   readonly headers?: HeadersLike | undefined
 }
 
@@ -39,7 +39,7 @@ interface ExchangeTimes {
 /** Options for a `CachePolicy`. */
 export interface CachePolicyOptions extends RuleOptions, ExchangeTimes {}
 
-/** A policy as plain JSON. Everything but `version` is for `CachePolicy.fromJSON` alone. */
+/** A policy as plain JSON. Everything but `version` is private: pass it to `CachePolicy.fromJSON` unchanged. */
 export interface SavedPolicy {
   /** The format. Later releases read this one too. */
   readonly version: 1
@@ -63,7 +63,7 @@ export class CachePolicy {
   #method: string
   #target: string
 
-  /** Judges `response`, as the answer to `request`. */
+  /** Creates the policy for `response`, which answered `request`. */
   constructor(request: PolicyRequest, response: PolicyResponse, options: CachePolicyOptions = {}) {
     checkOptions('options', options, [...RULE_OPTIONS, ...TIME_OPTIONS])
     const { method, target, headers } = checkRequest(request)
@@ -72,7 +72,7 @@ export class CachePolicy {
     this.#target = target
   }
 
-  /** Restores what `toJSON` gave. */
+  /** Restores a policy from the result of `toJSON`. */
   static fromJSON(saved: SavedPolicy): CachePolicy {
     if (saved?.version !== 1) throw wrongNumber("a saved policy's version", saved?.version, '1')
     if (typeof saved.method !== 'string' || typeof saved.target !== 'string') {
@@ -112,7 +112,7 @@ export class CachePolicy {
     return verdict === 'fresh' || verdict === 'stale'
   }
 
-  /** Whether it may answer this request when the origin fails or gives 500, 502, 503 or 504. */
+  /** Whether it may answer this request when the origin fails or answers 500, 502, 503 or 504. */
   satisfiesOnError(request: PolicyRequest, now = Date.now()): boolean {
     const checked = checkRequest(request)
     const asked = directivesOfRequest(checked.headers)
@@ -126,7 +126,7 @@ export class CachePolicy {
     return this.#reuse.age(checkTime('now', now))
   }
 
-  /** The age at which it turns stale, whether stated or guessed. */
+  /** The age at which the response becomes stale, whether stated or estimated. */
   freshnessLifetime(): number {
     return this.#reuse.terms.lifetime
   }
@@ -141,7 +141,7 @@ export class CachePolicy {
     return this.timeToLive(now) === 0
   }
 
-  /** The headers to serve it with: with Age, and without Set-Cookie and those of one connection. */
+  /** The headers to serve it with: with Age, and without Set-Cookie and hop-by-hop headers. */
   responseHeaders(now = Date.now()): Record<string, string> {
     return { ...this.#reuse.saved.headers, age: this.#reuse.ageHeader(checkTime('now', now)) }
   }
@@ -167,7 +167,7 @@ export class CachePolicy {
     return reuse && CachePolicy.#of(reuse, this.#method, this.#target)
   }
 
-  /** The policy as plain JSON. The URL and the request headers that Vary names are in it as hashes only. */
+  /** The policy as plain JSON. It contains only hashes of the URL and of the request headers that Vary names. */
   toJSON(): SavedPolicy {
     return {
       version: 1,

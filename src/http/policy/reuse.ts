@@ -8,8 +8,13 @@ import { type Head, hasAny, Terms } from './terms.js'
 import { favouriteLanguages, variantOf } from './vary.js'
 
 /**
- * What to do with a stored response: serve it (`fresh`, or `stale` where the request allows that), serve it
- * and refresh it in the background, ask the origin first, or leave it alone as it is for another request.
+ * What to do with a stored response:
+ *
+ * - `'fresh'`: serve it.
+ * - `'stale'`: serve it, because the request accepts a stale response.
+ * - `'stale-while-revalidate'`: serve it, and refresh it in the background.
+ * - `'revalidate'`: ask the origin first.
+ * - `'miss'`: do not use it for this request.
  */
 export type Verdict = 'fresh' | 'stale' | 'stale-while-revalidate' | 'revalidate' | 'miss'
 

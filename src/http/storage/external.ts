@@ -6,7 +6,7 @@ import { type Shelf, tagsOf, type Variants } from './shelf.js'
 
 /** What the HTTP cache needs of a `TieredCache` or a `DiskCache`. Neither is loaded unless you bring one. */
 export interface HttpStorage {
-  /** Gives the bytes, an entry whose `bytes()` gives them, or `undefined`. */
+  /** Returns the bytes, an entry whose `bytes()` returns them, or `undefined`. */
   get(key: string): Promise<unknown>
   /** Stores bytes for `timeToLive` milliseconds, under tags for `invalidateTag`. */
   insert(key: string, value: Uint8Array, options: { timeToLive: number; tags: string[] }): Promise<unknown>

@@ -32,7 +32,7 @@ class Arc extends AdaptivePolicy {
   }
 }
 
-/** Balances recency and frequency by itself, going by the keys that it evicted too soon. */
+/** Balances recency and frequency automatically, based on the keys that it evicted too soon. */
 export function arc(): EvictionPolicy {
   return builtIn('arc', (entries) => new Arc(entries))
 }

@@ -130,7 +130,7 @@ class ClockPro extends QueuedPolicy {
   }
 }
 
-/** Keeps the entries whose uses come closest together, so that scans and long loops do not flush the cache. */
+/** Keeps the entries that are reused soonest, so that scans and long loops do not flush the cache. */
 export function clockPro(): EvictionPolicy {
   return builtIn('clockPro', (entries) => new ClockPro(entries, 2))
 }

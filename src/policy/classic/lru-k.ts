@@ -102,7 +102,7 @@ class LruK implements Policy {
 /** Evicts the entry whose `k`th last use is oldest. Each use takes logarithmic time. */
 export function lruK(
   options: {
-    /** Which use counts, from 1 to 8. 2 by default. */
+    /** Which use to rank by, counting back from the latest, from 1 to 8. 2 by default. */
     readonly k?: number | undefined
   } = {},
 ): EvictionPolicy {

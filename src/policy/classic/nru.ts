@@ -23,7 +23,7 @@ class Nru extends QueuedPolicy {
   }
 }
 
-/** Evicts an entry that was not used in the present period. A period ends when every entry has been used. */
+/** Evicts an entry that was not used in the current period. A period ends when every entry has been used. */
 export function nru(): EvictionPolicy {
   return builtIn('nru', (entries) => new Nru(entries, 2))
 }

@@ -37,10 +37,10 @@ class Random implements Policy {
   }
 }
 
-/** Evicts any entry, each as likely as the next. */
+/** Evicts an entry at random. */
 export function random(
   options: {
-    /** A whole number with which the same calls evict the same entries. Random by default. */
+    /** A whole number that makes the evictions repeatable. Random by default. */
     readonly seed?: number | undefined
   } = {},
 ): EvictionPolicy {

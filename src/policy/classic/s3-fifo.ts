@@ -87,7 +87,7 @@ export function s3Fifo(
   options: {
     /** The small queue's part of the capacity. 0.1 by default. */
     readonly smallShare?: number | undefined
-    /** The uses there that keep an entry, from 1 to 3. 1 by default. */
+    /** How many uses move an entry from the small queue to the main one, from 1 to 3. 1 by default. */
     readonly readsToPromote?: number | undefined
   } = {},
 ): EvictionPolicy {

@@ -31,7 +31,10 @@ class Sieve extends QueuedPolicy {
   }
 }
 
-/** Sifts out the entries that were not read since its hand last passed. Made for web traffic. */
+/**
+ * Scans the entries from oldest to newest, and evicts those that were not used since the last scan. Designed for web
+ * traffic.
+ */
 export function sieve(): EvictionPolicy {
   return builtIn('sieve', (entries) => new Sieve(entries, 1))
 }

@@ -38,7 +38,7 @@ class Slru extends QueuedPolicy {
   }
 }
 
-/** LRU that shields entries which were read from those that were not. */
+/** Segmented LRU: protects the entries that were used again, and evicts the others first. */
 export function slru(
   options: {
     /** The part of the capacity for entries that were used again. 0.8 by default. */

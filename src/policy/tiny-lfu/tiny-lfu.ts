@@ -98,7 +98,10 @@ class TinyLfu extends Admission implements Policy {
   }
 }
 
-/** Keeps the entries that are used most often, and as many recent ones as the traffic rewards. The default. */
+/**
+ * The default policy. It keeps the entries that are used most often, and adapts to traffic where recent use matters
+ * more.
+ */
 export function tinyLfu(): EvictionPolicy {
   return builtIn('tinyLfu', (entries) => new TinyLfu(entries))
 }

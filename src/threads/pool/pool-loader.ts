@@ -9,7 +9,7 @@ import { Semaphore } from '../../common/waiting/semaphore.js'
 import type { LoadContext } from '../../loading/attempt.js'
 import { runAbortably } from './abortable.js'
 
-/** What `poolLoader` needs of a pool that is handed in. A `Piscina` has it. */
+/** A pool of your own for `poolLoader`, such as a `Piscina`. */
 export interface WorkerPool {
   /** How many tasks it runs at once. */
   readonly maxThreads: number
@@ -21,11 +21,14 @@ export interface WorkerPool {
 export interface PoolLoaderOptions {
   /** The export that loads a key. By default, the default export. */
   readonly exportName?: string | undefined
-  /** The most loads that wait for a free thread; 1024 by default. One more is refused. */
+  /** How many loads can wait for a free thread. Further loads are rejected. 1024 by default. */
   readonly maxQueue?: number | undefined
-  /** For a pool that `poolLoader` starts: its most threads. By default, one fewer than the cores, or one. */
+  /**
+   * The maximum number of threads. By default, the number of cores minus one, and at least 1. Not for a pool of your
+   * own.
+   */
   readonly maxThreads?: number | undefined
-  /** For such a pool: what its workers find in piscina's `workerData`, such as a shared cache's handle. */
+  /** What the workers find in piscina's `workerData`, such as a shared cache's handle. Not for a pool of your own. */
   readonly workerData?: unknown
 }
 
@@ -33,9 +36,11 @@ export interface PoolLoaderOptions {
 export interface PoolLoader<K, V> extends AsyncDisposable {
   /** Runs the export with the key on a free thread. A cache calls this, with the load's signal. */
   (key: K, context?: LoadContext): Promise<V>
-  /** The loads that run or wait for a thread. */
+  /** The number of loads that are running or waiting for a thread. */
   readonly pending: number
-  /** Refuses new loads, waits for the pending ones, and stops the pool unless it was handed in. `await using` calls this. */
+  /**
+   * Refuses new loads, waits for the pending ones, and stops the pool unless it is your own. `await using` calls this.
+   */
   close(): Promise<void>
 }
 
