@@ -1,7 +1,7 @@
 import { INSPECT, summarize } from '../common/summary.js'
 import { Semaphore } from '../common/waiting/semaphore.js'
+import { UnfinishedChange } from '../common/waiting/unfinished-change.js'
 import type { Store, StoreChange, StoreClaim, StoreListener, StoreWriteOptions } from '../tiers/store.js'
-import { UnfinishedChange } from '../tiers/unfinished-change.js'
 import { Messages } from './channel/messages.js'
 import { Outbox } from './channel/outbox.js'
 import { Subscription } from './channel/subscription.js'

@@ -1,10 +1,10 @@
 import { describe, messageOf, wrongType } from '../common/errors.js'
 import { KeyQueues } from '../common/waiting/key-queues.js'
+import { asUnfinished } from '../common/waiting/unfinished-change.js'
 import { Backlog, type Removal } from './backlog.js'
 import { RetryTimer } from './retry-timer.js'
 import type { TierReporter } from './settings.js'
 import type { Store, StoreClaim, StoreWriteOptions } from './store.js'
-import { asUnfinished } from './unfinished-change.js'
 
 const MOST_PENDING_WRITES = 100_000
 const RETRIES_AT_ONCE = 250

@@ -1,4 +1,4 @@
-import { UnfinishedChange } from '../../tiers/unfinished-change.js'
+import { UnfinishedChange } from '../../common/waiting/unfinished-change.js'
 import type { Connection } from '../connection.js'
 import type { Names } from '../names.js'
 import { ANNOUNCE } from '../scripts.js'

@@ -1,4 +1,4 @@
-import { messageOf } from '../common/errors.js'
+import { messageOf } from '../errors.js'
 
 /** Known by a symbol, as the store and the cache may come from two copies of the package. */
 const BRAND = Symbol.for('cezve.UnfinishedChange')
