@@ -60,6 +60,23 @@ test('tiered caches on one folder share loads, values and tags', async () => {
   expect(await (await start()).get('key')).toBeUndefined()
 })
 
+test('a caller waits for two loads that store nothing, and then loads for itself', async () => {
+  const { disk, reopen } = await setUp()
+  const [busy, store] = [diskStore(disk), diskStore(await reopen())]
+  const cache = TieredCache.builder().store(store).leaseWait('1h').build()
+  onTestFinished(() => Promise.all([cache.close(), busy.close()]))
+  const claim = store.claim.bind(store)
+  let held
+  let loads = 0
+  // Whenever the caller asks, the busy one has just begun another load.
+  vi.spyOn(store, 'claim').mockImplementation(async (...args) => {
+    await held?.release()
+    if (++loads < 10) held = (await busy.claim('key', [])).lease
+    return claim(...args)
+  })
+  expect([await cache.getWith('key', () => 'own'), loads]).toEqual(['own', 3])
+})
+
 test('closing gives up leases', async () => {
   const { disk } = await setUp()
   const [first, second] = [diskStore(disk), diskStore(disk)]

@@ -66,10 +66,14 @@ class DiskStore implements Store {
     const { shelf } = this.disk
     const name = this.nameOf(key)
     const labels = labelsOf({ group: this.group, tags: tags.map((tag) => this.nameOf(tag)) })
-    const lease = await shelf.locked(() => Lease.take(shelf, idOf(name), labels))
+    const id = idOf(name)
+    const { lease, holder } = await shelf.locked(() => {
+      const lease = Lease.take(shelf, id, labels)
+      return { lease, holder: lease === undefined ? shelf.ledger.leases.get(id)?.token : undefined }
+    })
     try {
       const bytes = await this.disk.getBytes(name)
-      return { bytes, lease: lease && this.asStoreLease(name, lease) }
+      return { bytes, lease: lease && this.asStoreLease(name, lease), holder }
     } catch (error) {
       lease?.end()
       throw error
