@@ -20,7 +20,10 @@ import {
 
 const ROOMY = { maxmemory: '1gb', 'maxmemory-policy': 'volatile-lru' }
 const POLICIES = IS_THOROUGH
-  ? ['volatile', 'allkeys'].flatMap((keys) => ['lru', 'lfu', 'random'].map((order) => `${keys}-${order}`))
+  ? [
+      'volatile-ttl',
+      ...['lru', 'lfu', 'random'].flatMap((order) => [`volatile-${order}`, `allkeys-${order}`]),
+    ]
   : ['volatile-lru', 'allkeys-random']
 const RED = { tags: ['red'] }
 
@@ -58,7 +61,6 @@ async function expectNoOldValueAfterEvictions(cache, client) {
 }
 
 withRedis(() => {
-  // Under volatile-ttl an entry always goes before its list, which lasts longer.
   test.each(POLICIES)('a full server with %s brings no old value back', async (policy) => {
     const { cache, client } = await setUp({ maxmemory: '3mb', 'maxmemory-policy': policy })
     await expectNoOldValueAfterEvictions(cache, client)
@@ -158,6 +160,28 @@ withRedis(() => {
       expect(await other.get('a')).toBeUndefined()
     },
   )
+
+  test('an entry that is written again with the same deadline, between two invalidations of its tag, stays listed', async () => {
+    const { server, cache: other } = await setUp()
+    const client = await connect('ioredis', server.port)
+    const store = redisStore(client, { prefix: 'p', ...PATIENT })
+    const deadline = Date.now() + 3_600_000
+    const write = () => other.insert('a', 'old', { ...RED, timeToLive: () => deadline - Date.now() })
+    const send = client.evalshaBuffer.bind(client)
+    // After it has deleted the entry, and before it removes the listing.
+    vi.spyOn(client, 'evalshaBuffer').mockImplementation(async (...args) => {
+      const reply = await send(...args)
+      if (args[2] === 'p:#1:k:a') await other.invalidateTag('red').then(write)
+      return reply
+    })
+    // The two writes' deadlines fall on the same millisecond of the server's clock only now and then.
+    for (const _ of range(20)) {
+      await write()
+      await store.deleteTag('red')
+      await other.invalidateTag('red')
+      expect(await other.get('a')).toBeUndefined()
+    }
+  })
 
   test('the listings of evicted entries go as others are written', async () => {
     const { client, cache, evict } = await setUp()

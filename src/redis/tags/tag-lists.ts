@@ -4,10 +4,16 @@ import type { Names } from '../names.js'
 import { script } from '../scripts.js'
 import { IS_STILL_TAGGED, type Listing, type Listings, lookUpFor, type Pair } from './listings.js'
 
+/**
+ * A listing ends up to this much later, at random, as its score is also its version. Otherwise an entry with a fixed
+ * deadline that is unlisted and listed again would get the same version, and a slower unlisting would remove it.
+ */
+const SPREAD_MS = 1000
+
 /** entry, duration → the length. The score is when the listing ends, and it rises with every call. */
 const ADD = script(`
 local old = tonumber(redis.call('ZSCORE', key, ARGV[1]) or 0)
-redis.call('ZADD', key, whole(math.max(now + ARGV[2], old + 1)), ARGV[1])
+redis.call('ZADD', key, string.format('%.17g', math.max(now + ARGV[2], old + 1)), ARGV[1])
 redis.call('ZREMRANGEBYSCORE', key, '-inf', whole(now))
 local last = redis.call('ZRANGE', key, -1, -1, 'WITHSCORES')
 redis.call('PEXPIREAT', key, whole(tonumber(last[2])))
@@ -52,7 +58,8 @@ export class TagLists implements Listings {
   ) {}
 
   async add({ tag, entry }: Pair, duration: number): Promise<number> {
-    return Number(await this.connection.run(ADD, this.names.keyOf(tag), [entry, `${duration}`]))
+    const spread = duration + Math.random() * SPREAD_MS
+    return Number(await this.connection.run(ADD, this.names.keyOf(tag), [entry, `${spread}`]))
   }
 
   async find(tag: string, entries: readonly string[]): Promise<Listing[]> {
