@@ -36,10 +36,13 @@ withRedis(() => {
       const cache = await join()
       await cache.insert('a', 'old')
       relay.isDeaf = true
-      await eventually(() => errors).not.toEqual([])
-      const [reports, { connections }] = [cache.stats().tiers.redis.errors, relay]
+      const afterTwoMoreConnections = () =>
+        eventually(() => relay.connections).toBeGreaterThanOrEqual(relay.connections + 2)
+      // A busy machine may have missed a heartbeat before, so a report alone does not show that this outage began.
+      await afterTwoMoreConnections()
+      const reports = cache.stats().tiers.redis.errors
       await server.cli('del', `${prefix}:#1:k:a`)
-      await eventually(() => relay.connections).toBeGreaterThan(connections + 2)
+      await afterTwoMoreConnections()
       expect(cache.stats().tiers.redis.errors).toBe(reports)
       expect(errors.at(-1)).toContain('no message came through Redis within 250 ms')
       relay.isDeaf = false

@@ -4,7 +4,16 @@ import { range } from '../support/helpers.js'
 import { fail } from '../tiers/set-up.js'
 import { fillWithOld, keepChanging, oldAmong } from './changes.js'
 import { HOST, startCluster } from './server.js'
-import { callsOf, connect, eventually, fleetOn, slowTest, withoutLocal, withRedis } from './set-up.js'
+import {
+  callsOf,
+  connect,
+  eventually,
+  fleetOn,
+  IS_THOROUGH,
+  slowTest,
+  withoutLocal,
+  withRedis,
+} from './set-up.js'
 
 const KINDS = [
   ['ioredis cluster'],
@@ -18,7 +27,10 @@ withRedis(() => {
   let cluster
   beforeAll(async () => {
     // A master that gives away its last slot is to stay a master.
-    cluster = await startCluster({ empty: 2, settings: { 'cluster-allow-replica-migration': 'no' } })
+    cluster = await startCluster({
+      empty: IS_THOROUGH ? 2 : 1,
+      settings: { 'cluster-allow-replica-migration': 'no' },
+    })
   })
   afterAll(() => cluster?.stop())
 
@@ -109,33 +121,36 @@ withRedis(() => {
     })
   })
 
-  test('invalidateAll reaches a master that came while its client was idle, and messages outlast its leaving', async () => {
-    const newcomer = cluster.nodes[4]
-    const inEach = await setUp(KINDS, { heartbeat: 1000 })
-    const keys = (await inEach(({ writer }) => fillWithOld(writer, 3, (at) => `{f}${at}`)))[0]
-    await (await startMigration('f', newcomer)).finish()
-    await inEach(async ({ writer, direct }) => {
-      await writer.invalidateAll()
-      expect(await oldAmong(direct, keys)).toEqual([])
-    })
+  slowTest(
+    'invalidateAll reaches a master that came while its client was idle, and messages outlast its leaving',
+    async () => {
+      const newcomer = cluster.nodes[4]
+      const inEach = await setUp(KINDS, { heartbeat: 1000 })
+      const keys = (await inEach(({ writer }) => fillWithOld(writer, 3, (at) => `{f}${at}`)))[0]
+      await (await startMigration('f', newcomer)).finish()
+      await inEach(async ({ writer, direct }) => {
+        await writer.invalidateAll()
+        expect(await oldAmong(direct, keys)).toEqual([])
+      })
 
-    // Enough caches that some listen on the newcomer, which then leaves, and goes on answering.
-    const { join, prefix } = fleetOn('node-redis 6 cluster', cluster.port, { heartbeat: 500 })
-    const readers = [await join()]
-    while (!(await newcomer.cli('pubsub', 'channels')).includes(prefix)) readers.push(await join())
-    const writer = await join(undefined, { heartbeat: '1m' })
-    await writer.insert('{b}', 'old')
-    for (const reader of readers) await eventually(() => reader.get('{b}')).toBe('old')
-    await (await startMigration('f', cluster.nodes[0])).finish()
-    await newcomer.cli('cluster', 'reset')
-    cluster.nodes.pop()
-    onTestFinished(() => newcomer.stop())
-    for (const node of cluster.nodes) await node.cli('cluster', 'forget', newcomer.id)
-    await writer.insert('{b}', 'new')
-    await writer.close()
-    for (const reader of readers) await eventually(() => reader.get('{b}')).toBe('new')
-    await eventually(async () => (await newcomer.cli('pubsub', 'channels')).includes(prefix)).toBe(false)
-  })
+      // Enough caches that some listen on the newcomer, which then leaves, and goes on answering.
+      const { join, prefix } = fleetOn('node-redis 6 cluster', cluster.port, { heartbeat: 500 })
+      const readers = [await join()]
+      while (!(await newcomer.cli('pubsub', 'channels')).includes(prefix)) readers.push(await join())
+      const writer = await join(undefined, { heartbeat: '1m' })
+      await writer.insert('{b}', 'old')
+      for (const reader of readers) await eventually(() => reader.get('{b}')).toBe('old')
+      await (await startMigration('f', cluster.nodes[0])).finish()
+      await newcomer.cli('cluster', 'reset')
+      cluster.nodes.pop()
+      onTestFinished(() => newcomer.stop())
+      for (const node of cluster.nodes) await node.cli('cluster', 'forget', newcomer.id)
+      await writer.insert('{b}', 'new')
+      await writer.close()
+      for (const reader of readers) await eventually(() => reader.get('{b}')).toBe('new')
+      await eventually(async () => (await newcomer.cli('pubsub', 'channels')).includes(prefix)).toBe(false)
+    },
+  )
 
   test('when one node cannot be cleared, the retries leave the others alone', async () => {
     const { join } = fleetOn('ioredis cluster', cluster.port)
