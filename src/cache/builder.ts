@@ -11,12 +11,12 @@ import type { Size } from '../common/size.js'
 import type { EvictionListener, ExpiryHooks, Primitive, Weigher } from '../engine/index.js'
 import { MOST_ENTRIES } from '../engine/index.js'
 import { MemoryMeter } from '../memory/meter.js'
-import type { EvictionPolicy } from '../policy/policy.js'
+import { type EvictionPolicy, strayArgumentOf } from '../policy/policy.js'
 import { tinyLfu } from '../policy/tiny-lfu/tiny-lfu.js'
 import type { Cache } from './cache.js'
 import type { ErrorHandler } from './report.js'
 import { checkMaxCapacity, checkMaxMemory, type Settings } from './settings.js'
-import { refuseExtraArguments } from './stray-arguments.js'
+import { refuseExtraArguments, refuseSettings } from './stray-arguments.js'
 
 const HOOKS = ['create', 'read', 'update'] as const
 /** With every feature on, and the index and the sketch at their emptiest. */
@@ -200,6 +200,14 @@ function isLiteral(object: object): boolean {
 
 function checkAgreement<K, V>(settings: Settings<K, V>): void {
   const { initialCapacity = 0, maxCapacity, maxMemory, refreshAfter, timeToLive, weigher } = settings
+  const { evictionPolicy } = settings
+  // As in `lru(100)`, which without a bound of the cache's own would hold everything.
+  if ((maxCapacity ?? maxMemory) === undefined)
+    refuseSettings(
+      `${evictionPolicy.name}()`,
+      [strayArgumentOf(evictionPolicy)],
+      'give the bound with maxCapacity()',
+    )
   if (maxCapacity !== undefined && maxMemory !== undefined) {
     throw new TypeError(
       `A cache takes maxCapacity or maxMemory, but got both: ${maxCapacity} and ${maxMemory} bytes`,

@@ -90,13 +90,23 @@ export interface Queues {
   remove(slot: Slot): void
 }
 
-const builtIns = new WeakSet<EvictionPolicy>()
+/** For each built-in policy, the argument that its function got and has no use for. */
+const builtIns = new WeakMap<EvictionPolicy, unknown>()
 
 /** @internal Makes one of the package's own policies, which the engine runs without a guard. */
-export function builtIn(name: string, create: (entries: PolicyEntries) => Policy): EvictionPolicy {
+export function builtIn(
+  name: string,
+  create: (entries: PolicyEntries) => Policy,
+  stray?: unknown,
+): EvictionPolicy {
   const policy = Object.freeze({ name, create })
-  builtIns.add(policy)
+  builtIns.set(policy, stray)
   return policy
+}
+
+/** @internal */
+export function strayArgumentOf(policy: EvictionPolicy): unknown {
+  return builtIns.get(policy)
 }
 
 /** @internal */

@@ -1,3 +1,4 @@
+import { Cache, lru, tinyLfu } from 'cezve'
 import { describe, expect, test } from 'vitest'
 import { range, seededRandom, setUp } from '../support/helpers.js'
 import { validate } from '../support/validate.js'
@@ -68,6 +69,17 @@ describe.each(Object.entries(added))('%s', (name, policy) => {
     expect(compacted.order).toEqual(untouched.order)
   })
 })
+
+test.each([100, { max: 100 }])(
+  'a policy that is given %j for a bound is refused, unless the cache has one',
+  (bound) => {
+    for (const policy of [lru, tinyLfu, added.lfu]) {
+      const builder = Cache.builder().evictionPolicy(policy(bound))
+      expect(() => builder.build()).toThrow(/takes no argument.*maxCapacity/)
+      expect(builder.maxCapacity(100).build().policy().maxCapacity).toBe(100)
+    }
+  },
+)
 
 test.each(['arc', 'car', 'clockPro', 'lruK', 's3Fifo', 'twoQueue'])(
   'memoryStats counts the ghosts of %s',

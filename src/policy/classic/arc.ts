@@ -33,6 +33,7 @@ class Arc extends AdaptivePolicy {
 }
 
 /** Balances recency and frequency automatically, based on the keys that it evicted too soon. */
-export function arc(): EvictionPolicy {
-  return builtIn('arc', (entries) => new Arc(entries))
+export function arc(): EvictionPolicy
+export function arc(stray?: unknown): EvictionPolicy {
+  return builtIn('arc', (entries) => new Arc(entries), stray)
 }

@@ -24,6 +24,7 @@ class Car extends AdaptivePolicy {
 }
 
 /** Adapts as `arc()` does, with hits as cheap as those of `clock()`. */
-export function car(): EvictionPolicy {
-  return builtIn('car', (entries) => new Car(entries))
+export function car(): EvictionPolicy
+export function car(stray?: unknown): EvictionPolicy {
+  return builtIn('car', (entries) => new Car(entries), stray)
 }

@@ -131,6 +131,7 @@ class ClockPro extends QueuedPolicy {
 }
 
 /** Keeps the entries that are reused soonest, so that scans and long loops do not flush the cache. */
-export function clockPro(): EvictionPolicy {
-  return builtIn('clockPro', (entries) => new ClockPro(entries, 2))
+export function clockPro(): EvictionPolicy
+export function clockPro(stray?: unknown): EvictionPolicy {
+  return builtIn('clockPro', (entries) => new ClockPro(entries, 2), stray)
 }

@@ -19,6 +19,7 @@ class Clock extends QueuedPolicy {
 }
 
 /** Evicts the oldest entry, but gives one that was read a second chance. Close to LRU, with cheaper hits. */
-export function clock(): EvictionPolicy {
-  return builtIn('clock', (entries) => new Clock(entries, 1))
+export function clock(): EvictionPolicy
+export function clock(stray?: unknown): EvictionPolicy {
+  return builtIn('clock', (entries) => new Clock(entries, 1), stray)
 }

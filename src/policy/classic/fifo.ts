@@ -11,6 +11,7 @@ class Fifo extends QueuedPolicy {
 }
 
 /** Evicts the entry that was added first. Reads and overwrites change nothing. */
-export function fifo(): EvictionPolicy {
-  return builtIn('fifo', (entries) => new Fifo(entries, 1))
+export function fifo(): EvictionPolicy
+export function fifo(stray?: unknown): EvictionPolicy {
+  return builtIn('fifo', (entries) => new Fifo(entries, 1), stray)
 }

@@ -9,6 +9,7 @@ class Lfu extends CountingPolicy {
 }
 
 /** Evicts the entry with the fewest uses since it was added; among equals, the one used longest ago. */
-export function lfu(): EvictionPolicy {
-  return builtIn('lfu', () => new Lfu())
+export function lfu(): EvictionPolicy
+export function lfu(stray?: unknown): EvictionPolicy {
+  return builtIn('lfu', () => new Lfu(), stray)
 }

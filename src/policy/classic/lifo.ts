@@ -11,6 +11,7 @@ class Lifo extends QueuedPolicy {
 }
 
 /** Evicts the entry that was added last. Reads and overwrites change nothing. */
-export function lifo(): EvictionPolicy {
-  return builtIn('lifo', (entries) => new Lifo(entries, 1))
+export function lifo(): EvictionPolicy
+export function lifo(stray?: unknown): EvictionPolicy {
+  return builtIn('lifo', (entries) => new Lifo(entries, 1), stray)
 }

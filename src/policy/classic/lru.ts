@@ -30,6 +30,7 @@ class Lru implements Policy {
 }
 
 /** Evicts the entry that was read or written longest ago, exactly. */
-export function lru(): EvictionPolicy {
-  return builtIn('lru', (entries) => new Lru(entries))
+export function lru(): EvictionPolicy
+export function lru(stray?: unknown): EvictionPolicy {
+  return builtIn('lru', (entries) => new Lru(entries), stray)
 }

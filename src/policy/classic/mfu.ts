@@ -9,6 +9,7 @@ class Mfu extends CountingPolicy {
 }
 
 /** Evicts the entry with the most uses since it was added; among equals, the one used last. */
-export function mfu(): EvictionPolicy {
-  return builtIn('mfu', () => new Mfu())
+export function mfu(): EvictionPolicy
+export function mfu(stray?: unknown): EvictionPolicy {
+  return builtIn('mfu', () => new Mfu(), stray)
 }

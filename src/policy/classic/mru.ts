@@ -15,6 +15,7 @@ class Mru extends QueuedPolicy {
 }
 
 /** Evicts the entry that was read or written last, which suits a loop that is longer than the cache. */
-export function mru(): EvictionPolicy {
-  return builtIn('mru', (entries) => new Mru(entries, 1))
+export function mru(): EvictionPolicy
+export function mru(stray?: unknown): EvictionPolicy {
+  return builtIn('mru', (entries) => new Mru(entries, 1), stray)
 }

@@ -24,6 +24,7 @@ class Nru extends QueuedPolicy {
 }
 
 /** Evicts an entry that was not used in the current period. A period ends when every entry has been used. */
-export function nru(): EvictionPolicy {
-  return builtIn('nru', (entries) => new Nru(entries, 2))
+export function nru(): EvictionPolicy
+export function nru(stray?: unknown): EvictionPolicy {
+  return builtIn('nru', (entries) => new Nru(entries, 2), stray)
 }

@@ -35,6 +35,7 @@ class Sieve extends QueuedPolicy {
  * Scans the entries from oldest to newest, and evicts those that were not used since the last scan. Designed for web
  * traffic.
  */
-export function sieve(): EvictionPolicy {
-  return builtIn('sieve', (entries) => new Sieve(entries, 1))
+export function sieve(): EvictionPolicy
+export function sieve(stray?: unknown): EvictionPolicy {
+  return builtIn('sieve', (entries) => new Sieve(entries, 1), stray)
 }

@@ -255,6 +255,7 @@ class CostAware implements Policy {
  * @example
  * const reports = Cache.builder().maxCapacity(1000).evictionPolicy(costAware()).build()
  */
-export function costAware(): EvictionPolicy {
-  return builtIn('costAware', (entries) => new CostAware(entries))
+export function costAware(): EvictionPolicy
+export function costAware(stray?: unknown): EvictionPolicy {
+  return builtIn('costAware', (entries) => new CostAware(entries), stray)
 }

@@ -102,6 +102,7 @@ class TinyLfu extends Admission implements Policy {
  * The default policy. It keeps the entries that are used most often, and adapts to traffic where recent use matters
  * more.
  */
-export function tinyLfu(): EvictionPolicy {
-  return builtIn('tinyLfu', (entries) => new TinyLfu(entries))
+export function tinyLfu(): EvictionPolicy
+export function tinyLfu(stray?: unknown): EvictionPolicy {
+  return builtIn('tinyLfu', (entries) => new TinyLfu(entries), stray)
 }
