@@ -273,7 +273,9 @@ export class Engine<K, V> {
     const cause = this.table.causeToFree(dead, now)
     if (cause === undefined) return
     this.table.remove(dead, cause)
-    this.maintenance.afterChange(this.table.now())
+    // No sweep: the other keys of a bulk load may be about to ask for their previous values.
+    this.table.notifications?.deliver()
+    this.maintenance.scheduleWake(now)
   }
 }
 

@@ -102,3 +102,11 @@ test('a SharedCache gives a copy of the expired value, but not after an invalida
   }
   expect(got).toEqual(['after old', 'after undefined', 'after undefined'])
 })
+
+test('each of several keys that expired together has its previous value', async () => {
+  const { cache, clock } = setUp((builder) => builder.timeToLive(10))
+  for (const key of 'abc') cache.insert(key, `old ${key}`)
+  clock.now = 20
+  const values = await cache.getAllWith(['a', 'b', 'c'], (_keys, { previous }) => previous)
+  expect([...values.values()]).toEqual(['old a', 'old b', 'old c'])
+})
