@@ -20,13 +20,13 @@ export function footprintOf<K, V>(table: EntryTable<K, V>, bound: Bound<K, V>): 
   const bytesOf = (...parts: ({ byteLength: number } | undefined)[]): number =>
     parts.reduce((sum, part) => sum + (part?.byteLength ?? 0), 0)
   const timers = bytesOf(expiry, extras?.writeTimes, extras?.refreshTimes)
-  const columnsListedApart = timers + bytesOf(eviction, ...eviction.queues, extras?.tags, index.hints)
+  const columnsListedApart = timers + bytesOf(eviction, ...eviction.queues, extras?.tags, index.hotStrings)
   return {
     entries: slots.count,
     payloadBytes: slots.totalWeight - slots.count * bound.slotWeight + (extras?.pinned?.bufferBytes ?? 0),
     hiddenBytes: bound.hiddenBytes,
     structures: {
-      index: bytesOf(index.table, index.hints, index.identities),
+      index: bytesOf(index.table, index.hotStrings, index.identities),
       slots: BASE_BYTES + slots.byteLength - columnsListedApart + (extras?.pinned?.bookkeepingBytes ?? 0),
       sketch: eviction.byteLength,
       timers,

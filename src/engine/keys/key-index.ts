@@ -23,8 +23,8 @@ export class KeyIndex {
   /** After a `findForWrite` that found nothing: the key's hash, which `add` needs next. */
   lastHash = 0
   readonly table: HashTable
-  /** Absent until a longer string is written. */
-  hints: StringHints | undefined = undefined
+  /** Hints at the slots of the longer strings that are being read. */
+  readonly hotStrings: StringHints
   identities: IdentityHashes | undefined = undefined
   private readonly seed = randomSeed()
   /** For each length of short key, its prefix's length and then its prefix's hash. */
@@ -37,14 +37,15 @@ export class KeyIndex {
   /** With `isFrugal`, little memory is spent on speed. */
   constructor(
     private readonly slots: Slots<unknown, unknown>,
-    private readonly isFrugal: boolean,
+    isFrugal: boolean,
   ) {
     this.table = new HashTable(slots, isFrugal)
+    this.hotStrings = new StringHints(slots, this.seed, isFrugal ? 1 : 4)
   }
 
   find(key: unknown): Slot {
     if (typeof key === 'string') {
-      if (key.length > LONGEST_SHORT_KEY) return this.hints?.find(key) || this.findLongString(key)
+      if (key.length > LONGEST_SHORT_KEY) return this.hotStrings.find(key) || this.findLongString(key)
       const hash = this.hashOfShort(key)
       return this.table.findString(hash, key) || this.rememberMiss(key, hash)
     }
@@ -63,7 +64,7 @@ export class KeyIndex {
       const slot = this.findAgain(key)
       if (slot !== NO_SLOT) return slot
       if (key.length <= LONGEST_SHORT_KEY) this.fitPrefixTo(key)
-      else this.hints ??= this.slots.attach(new StringHints(this.slots, this.seed, this.isFrugal ? 1 : 4))
+      else this.hotStrings.start()
       return NO_SLOT
     }
     this.missedKey = undefined
@@ -110,7 +111,7 @@ export class KeyIndex {
     const hash = hashLongString(key, this.seed)
     const slot = this.table.findString(hash, key)
     if (slot === NO_SLOT) return this.rememberMiss(key, hash)
-    this.hints?.remember(key, slot)
+    this.hotStrings.remember(key, slot)
     return slot
   }
 

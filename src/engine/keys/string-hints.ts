@@ -19,9 +19,10 @@ const SAMPLE_LENGTH = 6
 const LONGEST = 127
 /** A change of sample voids the hints, so it waits until one in this many entries has met another's. */
 const ENTRIES_PER_CLASH = 8
+const NO_HINTS = new Int32Array(2)
 
 export class StringHints implements SlotColumn {
-  private hints = new Int32Array(0)
+  private hints = NO_HINTS
   /** For each length, how far from the end its sampled characters are. Most keys end in their id. */
   private readonly samples = new Uint8Array((LONGEST + 1) * SAMPLE_LENGTH).map(
     (_, at) => 1 + (at % SAMPLE_LENGTH),
@@ -37,6 +38,11 @@ export class StringHints implements SlotColumn {
 
   get byteLength(): number {
     return this.hints.byteLength + this.samples.byteLength
+  }
+
+  /** Until a longer string is written, the hints do not follow the slots, and take no room. */
+  start(): void {
+    if (this.hints === NO_HINTS) this.slots.attach(this)
   }
 
   /** Where this finds nothing, the table may. */
@@ -67,7 +73,7 @@ export class StringHints implements SlotColumn {
 
   resize(length: number): void {
     const size = Math.min(ceilPowerOfTwo(length * this.hintsPerSlot), MOST_HINTS)
-    if (size !== this.hints.length) this.hints = new Int32Array(size)
+    if (size !== this.hints.length || this.hints === NO_HINTS) this.hints = new Int32Array(size)
   }
 
   move(): void {}
