@@ -110,6 +110,20 @@ withRedis(() => {
     expect(await oldAmong(other, [...keys, 'loading'])).toEqual([])
   })
 
+  test('an entry with many tags goes into the backup with one command for each part', async () => {
+    const { server, cache, evict } = await setUp(ROOMY)
+    const tags = range(200).map((at) => `product ${at}`)
+    await cache.invalidateTag('makes the backup')
+    await cache.insert('teaches the scripts', 1, RED)
+    await server.cli('config', 'resetstat')
+    await cache.insert('a', 'old', { tags })
+    // With two for each tag, a burst of such writes passes the limit on unanswered commands.
+    expect(await callsOf(server, 'evalsha')).toBe(2 + 200 + 16)
+    await evict('t:*')
+    await cache.invalidateTag(tags.at(-1))
+    expect([await cache.get('a'), await callsOf(server, 'scan')]).toEqual([undefined, 0])
+  })
+
   test('a server that cannot evict gets no scan and no backup', async () => {
     const { server, cache } = await setUp({ maxmemory: '1gb' })
     await cache.insert('a', 1, RED)

@@ -14,8 +14,9 @@ export interface Listing extends Pair {
 
 /** A place where pairs are recorded. All that one call is given belongs to the same key. */
 export interface Listings {
-  /** Gives the number of listings in the tag's key. */
-  add(pair: Pair, duration: number): Promise<number>
+  keyOf(tag: string): string
+  /** Gives the number of listings in the tags' key. */
+  add(entry: string, tags: readonly string[], duration: number): Promise<number>
   find(tag: string, entries: readonly string[]): Promise<Listing[]>
   /** The listings from one rank to another in the tag's key, which may be of other tags. */
   slice(tag: string, from: number, to: number): Promise<Listing[]>

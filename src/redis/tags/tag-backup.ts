@@ -68,8 +68,13 @@ export class TagBackup implements Listings {
     private readonly names: Names,
   ) {}
 
-  async add(pair: Pair): Promise<number> {
-    return Number(await this.connection.run(ADD, this.keyOf(pair.tag), [textOf(pair)]))
+  keyOf(tag: string): string {
+    return this.keyOfPart(hashSlot(tag) % PARTS)
+  }
+
+  async add(entry: string, tags: readonly string[]): Promise<number> {
+    const pairs = tags.map((tag) => textOf({ tag, entry }))
+    return Number(await this.connection.run(ADD, this.keyOf(tags[0]), pairs))
   }
 
   async find(tag: string, entries: readonly string[]): Promise<Listing[]> {
@@ -123,10 +128,6 @@ export class TagBackup implements Listings {
       seal: () =>
         Promise.allSettled(Array.from(states, ([key, state]) => connection.run(SEAL, key, [state]))),
     }
-  }
-
-  private keyOf(tag: string): string {
-    return this.keyOfPart(hashSlot(tag) % PARTS)
   }
 
   private keyOfPart(part: number): string {

@@ -48,11 +48,13 @@ export class TagIndex {
   }
 
   async list(entry: string, tags: readonly string[], duration: number): Promise<void> {
-    const add = async (place: Listings, tag: string): Promise<void> => {
-      const length = await place.add({ tag, entry }, duration)
-      if (length >= SAMPLED_LENGTH && Math.random() * LISTINGS_A_SAMPLE < 1) this.sample(place, tag, length)
-    }
-    await Promise.all(tags.flatMap((tag) => [add(this.lists, tag), add(this.backup, tag)]))
+    const addTo = (place: Listings): Promise<void>[] =>
+      Array.from(groupBy(tags, (tag) => place.keyOf(tag)).values(), async (group) => {
+        const length = await place.add(entry, group, duration)
+        if (length >= SAMPLED_LENGTH && Math.random() * LISTINGS_A_SAMPLE < group.length)
+          this.sample(place, group[0], length)
+      })
+    await Promise.all([this.lists, this.backup].flatMap(addTo))
   }
 
   /** Removes the listings of tags that entries have lost. It never rejects: a listing too many does no harm. */

@@ -2,7 +2,7 @@ import type { Connection } from '../connection.js'
 import { SCAN_COUNT } from '../keyspace.js'
 import type { Names } from '../names.js'
 import { script } from '../scripts.js'
-import { IS_STILL_TAGGED, type Listing, type Listings, lookUpFor, type Pair } from './listings.js'
+import { IS_STILL_TAGGED, type Listing, type Listings, lookUpFor } from './listings.js'
 
 /**
  * A listing ends up to this much later, at random, as its score is also its version. Otherwise an entry with a fixed
@@ -57,7 +57,11 @@ export class TagLists implements Listings {
     private readonly names: Names,
   ) {}
 
-  async add({ tag, entry }: Pair, duration: number): Promise<number> {
+  keyOf(tag: string): string {
+    return this.names.keyOf(tag)
+  }
+
+  async add(entry: string, [tag]: readonly string[], duration: number): Promise<number> {
     const spread = duration + Math.random() * SPREAD_MS
     return Number(await this.connection.run(ADD, this.names.keyOf(tag), [entry, `${spread}`]))
   }
