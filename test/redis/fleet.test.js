@@ -213,6 +213,17 @@ withRedis(() => {
     expect(loader).toHaveBeenCalledOnce()
   })
 
+  test('a refreshed value that has expired takes the old one from Redis and from the others', async () => {
+    const clock = { now: Date.now() }
+    const { join } = fleetOn('ioredis', server.port)
+    const configure = (builder) => builder.refreshAfter('1m').clock(() => clock.now)
+    const caches = [await join(configure), await join(configure)]
+    for (const cache of caches) await cache.getWith('a', () => 'old')
+    clock.now += 60_000
+    await caches[0].getWith('a', () => 'new', { timeToLive: () => 0 })
+    for (const cache of caches) await eventually(() => cache.get('a')).toBeUndefined()
+  })
+
   test.each(['ioredis cluster', 'node-redis cluster'])(
     'a frozen node of an %s leaves the others in use',
     async (kind) => {

@@ -123,6 +123,18 @@ test('a lifetime of 0 removes the old value, and stores no loaded one', async ()
   expect([await cache.get('a'), store.entries.size]).toEqual([undefined, 0])
 })
 
+test.each([
+  ['has expired', 'new', { timeToLive: () => 0 }],
+  ['cannot be encoded', { method() {} }, undefined],
+])('a refreshed value that %s takes the old one out of the store', async (_, value, options) => {
+  const { cache, open, store, clock } = setUp((builder) => builder.refreshAfter('1m'))
+  await cache.insert('a', 'old')
+  clock.now += 60_000
+  expect(await cache.getWith('a', () => value, options)).toBe('old')
+  await expect.poll(() => store.entries.size, { timeout: 60_000 }).toBe(0)
+  expect(await open().get('a')).toBeUndefined()
+})
+
 test('getAllWith asks a store once for 1000 keys, and the loader once for the rest', async () => {
   const { cache, open, store } = setUp()
   const keys = range(2500).map(String)

@@ -58,7 +58,7 @@ export class Filler<V> {
     await this.spread(job, entry, bytes, this.tiers.length, job)
   }
 
-  /** The source has no value for the key, so the old ones that stores still keep are wrong. */
+  /** The source has no value for the key that stores can keep, so the old ones that they still have are wrong. */
   async storeAbsence(job: Job<V>): Promise<void> {
     if (job.old === undefined) return
     const { key } = job
@@ -82,6 +82,7 @@ export class Filler<V> {
     const { key } = job
     const options = { timeToLive: this.keepingTime(entry.timeToLive, this.ageOf(entry)), tags: entry.tags }
     const kept = options.timeToLive > 0 ? bytes : undefined
+    if (kept === undefined) await this.storeAbsence(job)
     for (let held = job.leases.pop(); held !== undefined; held = job.leases.pop()) {
       const { tier, lease, tags } = held
       // A tag that came after the claim was not watched, and may have been invalidated unseen.
