@@ -21,11 +21,12 @@ import { furtherNames, refuseAfterKey, refuseSettings } from './stray-arguments.
 export let coreOf: <K, V>(cache: Cache<K, V>) => Core<K, V>
 
 /**
- * An in-process cache. Keys compare as in a `Map`, and a value is anything but `undefined`.
+ * An in-memory cache. Create one with `Cache.builder()`. Keys are compared as in a `Map`. A value can be
+ * anything but `undefined`, and is not copied.
  *
  * @example
  * const users = Cache.builder<string, User>().maxCapacity(10_000).timeToLive('10m').build()
- * const user = await users.tryGetWith(id, (id, { signal }) => db.user(id, signal))
+ * const user = await users.getWith(id, (id, { signal }) => db.user(id, signal))
  */
 export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
   readonly #core: Core<K, V>
@@ -42,7 +43,7 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     this.#engine = core.engine
   }
 
-  /** Starts the settings for a new cache. */
+  /** Returns a builder for a new cache. Call its methods to choose the settings, and then `build()`. */
   static builder<K = unknown, V = unknown>(): CacheBuilder<K, V>
   static builder<K, V>(...stray: unknown[]): CacheBuilder<K, V> {
     refuseSettings(
@@ -66,16 +67,18 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     return this.#engine.peek(this.#engine.idOf(key))
   }
 
-  /** Whether the key has a live entry. This does not count as a read. */
+  /** Returns whether the key has an entry that has not expired. This does not count as a read. */
   containsKey(key: K): boolean {
     return this.#engine.peek(this.#engine.idOf(key)) !== undefined
   }
 
   /**
-   * Stores a value, replacing any other. If the key is loading, the loaded value will not be stored.
+   * Stores a value, like a `Map`'s `set`. If the key is loading, the loaded value will not be stored.
    *
    * @param options This entry's own `timeToLive`, `tags` or `cost`.
-   * @throws TypeError if the value is `undefined`, or an option is unknown.
+   * @throws A `TypeError` if the value is `undefined`, or an option is unknown.
+   * @example
+   * users.insert(user.id, user, { timeToLive: '1m', tags: ['team:7'] })
    */
   insert(key: K, value: V, options?: InsertOptions): void {
     this.#core.insert(this.#engine.idOf(key), key, value, checkInsertOptions(options))
@@ -126,13 +129,21 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     return this.#core.getOrLoadAll(keys, loader, options)
   }
 
-  /** A live entry's value, age, weight, remaining lifetime and tags. This does not count as a read. */
+  /**
+   * Returns an entry's value, age, weight, remaining lifetime and tags, or `undefined` if the key has no
+   * entry. This does not count as a read.
+   */
   inspect(key: K): EntryInfo<V> | undefined {
     const view = this.#engine.door.view(this.#engine.idOf(key))
     return view && infoOf(view)
   }
 
-  /** Selects a key, to insert a value if it has none or to update its value without a race. */
+  /**
+   * Selects a key, to insert a value if it has none or to update its value without a race.
+   *
+   * @example
+   * await visits.entry('/home').andUpsertWith((old) => (old?.value ?? 0) + 1)
+   */
   entry(key: K): EntrySelector<K, V> {
     return new EntrySelector(this.#core, key)
   }
@@ -144,44 +155,55 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     if (others.length > 0) for (const other of furtherNames(key, others)) this.invalidate(other as K)
   }
 
-  /** Like `invalidate`, and returns the value unless it was missing or expired. */
+  /** Like `invalidate`, but returns the value, or `undefined` if it was missing or expired. */
   remove(key: K): V | undefined {
     return this.#core.remove(this.#engine.idOf(key))
   }
 
-  /** Invalidates every entry and running load. It returns at once, and the entries are freed in batches. */
+  /**
+   * Removes every entry, and keeps running loads from storing their values. It returns at once, and the
+   * memory is freed in batches.
+   */
   invalidateAll(): void {
     this.#core.invalidateAll()
   }
 
   /**
-   * Invalidates the present entries and running loads that match. It returns at once: the predicate is
-   * called later, as each entry is read or swept, so its answer should depend on the key and value alone.
+   * Removes the current entries that match, and keeps running loads from storing a value that matches. It
+   * returns at once, and no read sees those entries again.
+   *
+   * @param predicate Called later, once per entry, so its answer should depend only on the key and the value.
+   * @example
+   * users.invalidateEntriesIf((id, user) => user.team === 7)
    */
   invalidateEntriesIf(predicate: EntryPredicate<K, V>): void {
     this.#core.invalidateIf(checkFunction('predicate', predicate))
   }
 
-  /** Invalidates the entries and running loads that have this tag. It returns at once, however many there are. */
+  /**
+   * Removes the entries that were written or loaded with this tag, and keeps running loads with it from
+   * storing their values. It returns at once, however many there are.
+   */
   invalidateTag(tag: string): void
   invalidateTag(tag: string, ...others: unknown[]): void {
     for (const each of [checkTag(tag), ...furtherNames(tag, others)]) this.#core.invalidateTag(each)
   }
 
   /**
-   * The live entries, in no particular order. This does not count as reading them. You can change the cache while
-   * you iterate: no key comes twice, and removed, expired and newly added entries are left out.
+   * Iterates over the `[key, value]` pairs, in no particular order. This does not count as reading them. You
+   * can change the cache while you iterate: no key comes twice, and removed, expired and newly added entries
+   * are left out.
    */
   iter(): IterableIterator<[K, V]> {
     return this.#engine.entries()
   }
 
-  /** The keys of `iter()`. */
+  /** Iterates over the keys, as `iter()` does over the entries. */
   *keys(): IterableIterator<K> {
     for (const [key] of this.iter()) yield key
   }
 
-  /** The values of `iter()`. */
+  /** Iterates over the values, as `iter()` does over the entries. */
   *values(): IterableIterator<V> {
     for (const [, value] of this.iter()) yield value
   }
@@ -191,7 +213,7 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     return this.iter()
   }
 
-  /** A live view with the methods of a `Map`, for code that takes one. Its `set` also accepts `{ ttl }`. */
+  /** Returns a live view of the cache with the methods of a `Map`. Its `set` also accepts `{ ttl }`. */
   asMap(): Map<K, V>
   asMap(...stray: unknown[]): Map<K, V> {
     refuseSettings('asMap()', stray, 'the view has the settings that its cache was built with')
@@ -199,29 +221,37 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
   }
 
   /**
-   * The number of entries, including those that `staleIfError` keeps. Until `runPendingTasks()`, it may count
-   * some that have expired, or that a predicate or a tag has invalidated.
+   * Returns the number of entries, including those that `staleIfError` keeps. It may include some that have
+   * expired, or that a predicate or a tag has invalidated. For an exact count, call `runPendingTasks()`
+   * first.
    */
   entryCount(): number {
     return this.#engine.entryCount
   }
 
-  /** The total weight of the entries that `entryCount()` counts; under `maxMemory`, their keys' and values' bytes. */
+  /**
+   * Returns the total weight of the entries that `entryCount()` counts. With `maxMemory`, that is the size of
+   * their keys and values in bytes.
+   */
   weightedSize(): number {
     return this.#engine.weightedSize
   }
 
-  /** Whether `entryCount()` is 0. */
+  /** Returns whether `entryCount()` is 0. */
   isEmpty(): boolean {
     return this.#engine.entryCount === 0
   }
 
-  /** The cache's settings. */
+  /** Returns the cache's settings, such as its size limit and lifetimes. */
   policy(): CacheSettings {
     return settingsOf(this.#core.settings, this.#engine.limit)
   }
 
-  /** Changes the bound of a cache that has no `maxMemory`, and evicts down to it before returning. */
+  /**
+   * Changes `maxCapacity`, and evicts down to it before returning.
+   *
+   * @throws A `TypeError` if the cache was built with `maxMemory`.
+   */
   setMaxCapacity(capacity: number): void {
     if (this.#core.settings.maxMemory !== undefined) {
       throw new TypeError('setMaxCapacity is for a cache without maxMemory; this one takes setMaxMemory')
@@ -229,7 +259,11 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     this.#engine.setLimit(checkMaxCapacity(capacity))
   }
 
-  /** Changes the bound of a cache that was built with `maxMemory`, and evicts down to it before returning. */
+  /**
+   * Changes `maxMemory`, and evicts down to it before returning.
+   *
+   * @throws A `TypeError` if the cache was built without `maxMemory`.
+   */
   setMaxMemory(size: Size): void {
     if (this.#core.settings.maxMemory === undefined) {
       throw new TypeError(
@@ -239,24 +273,28 @@ export class Cache<K, V> implements Iterable<[K, V]>, Disposable {
     this.#engine.setLimit(checkMaxMemory(size))
   }
 
-  /** The bytes that the cache retains, by structure. It is cheap enough to call every second. */
+  /** Returns how many bytes the cache uses, and for what. It is cheap enough to call every second. */
   memoryStats(): MemoryStats {
     return memoryStatsOf(this.#core)
   }
 
-  /** Hits, misses, loads and removals so far. */
+  /** Returns the counts of hits, misses, loads and removals since the cache was built. */
   stats(): CacheStats {
     return statsOf(this.#core)
   }
 
-  /** Frees all expired and invalidated entries now, and tells the listener. The cache also does this by itself. */
+  /**
+   * Frees all expired and invalidated entries now, and calls the eviction listener for them. The cache also
+   * does this by itself, so you need it only for exact counts, as in tests.
+   */
   runPendingTasks(): void {
     this.#engine.runPendingTasks()
   }
 
   /**
-   * Removes every entry, tells the listener and stops the timer. From then on the cache stores nothing,
-   * though loading calls still work. It is optional: a cache that is dropped is collected.
+   * Removes every entry, calls the eviction listener for each, and stops the cache's timer. From then on the
+   * cache stores nothing, but loading calls still work. Closing is optional: an unused cache is garbage
+   * collected.
    */
   close(): void {
     this.#core.close()

@@ -9,7 +9,10 @@ type Method = (this: unknown, ...args: unknown[]) => unknown
 type MemoizedMethod = Memoized<unknown, unknown[], unknown>
 type MethodName = string | symbol
 
-/** What `cached` gives: a method decorator, in the standard form and in that of `experimentalDecorators`. */
+/**
+ * The method decorator that `cached` returns. It works as a standard decorator and with
+ * `experimentalDecorators`.
+ */
 export interface CachedDecorator {
   <This, Args extends unknown[], Result>(
     method: (this: This, ...args: Args) => Result,
@@ -73,9 +76,10 @@ export function cached<V>(
 }
 
 /**
- * The memoized function behind one instance's `@cached` method, with its `invalidate` and its `cache`.
- * For a static method, give the class. Throws a `TypeError` if the method is not cached.
+ * Returns the memoized function behind one instance's `@cached` method, with its `invalidate` and `cache`.
  *
+ * @param instance The object that has the method. For a static method, pass the class.
+ * @throws A `TypeError` if the method is not decorated with `@cached`.
  * @example
  * memoizedOf(users, 'find').invalidate('ada')
  */
@@ -83,7 +87,7 @@ export function memoizedOf<Instance extends object, Name extends keyof Instance>
   instance: Instance,
   name: Name,
 ): Instance[Name] extends (...args: infer Args) => infer Result ? Memoized<unknown, Args, Result> : never
-/** As above, for a method that is private or protected. */
+/** Returns the memoized function behind a private or protected `@cached` method. */
 export function memoizedOf(instance: object, name: string | symbol): Memoized<unknown, unknown[], unknown>
 export function memoizedOf(instance: object, name: MethodName): unknown {
   for (

@@ -64,12 +64,18 @@ export class EntrySelector<K, V> {
     return this.#entry(value, true)
   }
 
-  /** Like `cache.getWith`. */
+  /** Loads a missing value as `cache.getWith` does, and returns the entry. */
   orInsertWith(loader: Loader<K, V, V>, options?: LoadOptions): Promise<Entry<K, V>> {
     return this.#load(loader, GET_WITH, options) as Promise<Entry<K, V>>
   }
 
-  /** Like `orInsertWith`, and also loads when `replaceIf` is true. The current value stays until the load ends. */
+  /**
+   * Like `orInsertWith`, but also loads if `replaceIf(value)` is true. The current value stays until the load
+   * ends.
+   *
+   * @example
+   * await tokens.entry('api').orInsertWithIf(fetchToken, (token) => token === rejectedToken)
+   */
   async orInsertWithIf(
     loader: Loader<K, V, V>,
     replaceIf: (value: V) => boolean,
@@ -79,12 +85,12 @@ export class EntrySelector<K, V> {
     return (await this.#load(loader, GET_WITH, options, replaceIf)) as Entry<K, V>
   }
 
-  /** Like `cache.tryGetWith`. */
+  /** Loads a missing value as `cache.tryGetWith` does, and returns the entry. */
   orTryInsertWith(loader: Loader<K, V, V>, options?: LoadOptions): Promise<Entry<K, V>> {
     return this.#load(loader, TRY_GET_WITH, options) as Promise<Entry<K, V>>
   }
 
-  /** Like `cache.optionallyGetWith`. */
+  /** Loads a missing value as `cache.optionallyGetWith` does, and returns the entry or `undefined`. */
   orOptionallyInsertWith(
     loader: Loader<K, V | undefined, V>,
     options?: LoadOptions,
@@ -92,7 +98,13 @@ export class EntrySelector<K, V> {
     return this.#load(loader, OPTIONALLY_GET_WITH, options)
   }
 
-  /** Stores what `upsert` makes of the current entry. Calls on one key run one at a time, in order. */
+  /**
+   * Calls `upsert` with the current entry, or `undefined`, and stores the value that it returns. Calls for
+   * one key run one at a time, in order.
+   *
+   * @example
+   * await visits.entry('/home').andUpsertWith((old) => (old?.value ?? 0) + 1)
+   */
   async andUpsertWith(upsert: EntryFunction<K, V, V>, options?: LoadOptions): Promise<Entry<K, V>> {
     checkFunction("andUpsertWith's function", upsert)
     const { entry } = await this.andComputeWith(
@@ -103,8 +115,12 @@ export class EntrySelector<K, V> {
   }
 
   /**
-   * Carries out the op that `compute` gives for the current entry: `{ op: 'put', value }`,
-   * `{ op: 'remove' }` or `{ op: 'nop' }`. Calls on one key run one at a time, in order.
+   * Calls `compute` with the current entry, or `undefined`. It returns `{ op: 'put', value }` to store a
+   * value, `{ op: 'remove' }` to remove the entry, or `{ op: 'nop' }` to leave it. Calls for one key run one
+   * at a time, in order.
+   *
+   * @example
+   * await locks.entry(job).andComputeWith((old) => (old?.value === me ? { op: 'remove' } : { op: 'nop' }))
    */
   async andComputeWith(
     compute: EntryFunction<K, V, ComputeOp<V>>,

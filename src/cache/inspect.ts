@@ -1,6 +1,6 @@
 import type { EntryView } from '../engine/index.js'
 
-/** What `cache.inspect(key)` tells about an entry. Times are milliseconds. */
+/** What `cache.inspect(key)` returns. Times are in milliseconds. */
 export interface EntryInfo<V> {
   /** The cached value. */
   readonly value: V
@@ -9,11 +9,11 @@ export interface EntryInfo<V> {
    * whose only lifetime is one `timeToLive` for all entries; otherwise `undefined`.
    */
   readonly age: number | undefined
-  /** What the weigher gave, or 1; under `maxMemory`, the bytes of the key and the value. */
+  /** The weigher's result, or 1 without a weigher. With `maxMemory`, the bytes of the key and the value. */
   readonly weight: number
   /** The time until the entry expires unless it is read or written again; `Infinity` for never. */
   readonly remainingLifetime: number
-  /** Empty if the entry has none. */
+  /** The entry's tags, or an empty array. */
   readonly tags: string[]
 }
 

@@ -28,10 +28,12 @@ export interface Memoized<This, Args extends unknown[], Result> {
 }
 
 /**
- * Caches a function's results by its arguments, in a new cache from `builder`. Concurrent calls of an
- * async function share one run. A throw, a rejection and `undefined` are not cached. `this` is passed
- * on, and is not part of the key unless `options.key` uses it.
+ * Returns a function that caches the results of `fn` by its arguments. Concurrent calls of an async function
+ * share one run. Errors, rejections and `undefined` are not cached.
  *
+ * @param builder The settings for the function's own cache. Do not call `build()` on it.
+ * @param options A `key` function. Without it, objects are compared by identity, and `this` is not part of
+ * the key.
  * @example
  * const findUser = memoize((id: string) => db.user(id), Cache.builder().maxCapacity(1000))
  */

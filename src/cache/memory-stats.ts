@@ -9,37 +9,38 @@ const MOST_SAMPLES = 256
 /** Sampling stops early past this, so that large values do not make it slow. */
 const MOST_VISITS = 100_000
 
-/** The bytes that a cache retains. */
+/** How much memory a cache uses, in bytes. */
 export interface MemoryStats {
-  /** Payload and overhead. */
+  /** `payloadBytes` plus `overheadBytes`. */
   readonly totalBytes: number
-  /** Keys and values, with the correction. */
+  /** The bytes of the keys and values, with `correctionFactor` applied. */
   readonly payloadBytes: number
   /**
-   * How many times their estimate the keys and values really take, going by the garbage collector's
-   * figures. It is 1 unless the cache has `maxMemory` and its values were found to hide memory.
+   * The real size of the keys and values divided by their estimated size, as measured after garbage
+   * collections. It is 1 unless the cache has `maxMemory` and its values were found to hide memory.
    */
   readonly correctionFactor: number
   /** `'tracked'` under `maxMemory`. Otherwise `'sampled'`: scaled up from an estimate of up to 256 entries. */
   readonly payloadMethod: 'tracked' | 'sampled'
-  /** The sum of `structures`. */
+  /** The bytes of the cache's own structures: the sum of `structures`. */
   readonly overheadBytes: number
-  /** 0 for an empty cache. */
+  /** `overheadBytes` divided by the number of entries, or 0 for an empty cache. */
   readonly overheadPerEntry: number
   /** The overhead, by the structure that takes it. */
   readonly structures: {
     /** The table that finds a key. */
     readonly index: number
-    /** The columns that hold entries, free slots included, and the cache's fixed parts. */
+    /** The arrays that hold the entries, including free space, and the cache's fixed parts. */
     readonly slots: number
-    /** What the policy keeps beside its queues: the frequency sketch, and hashes of keys that have left. */
+    /** The eviction policy's record of how popular keys are, and of keys that it has evicted. */
     readonly sketch: number
-    /** Deadlines, write times and the timer wheel. */
+    /** Expiry times, write times and the schedule for freeing expired entries. */
     readonly timers: number
     /** The policy's queues. */
     readonly queues: number
+    /** The lists of the entries that have each tag. */
     readonly tags: number
-    /** Loads in flight, roughly, without what their loaders hold. */
+    /** An estimate for the running loads, without what their loaders hold. */
     readonly loads: number
   }
   /** The whole process, from `process.memoryUsage()`. All 0 in a runtime that does not have it. */

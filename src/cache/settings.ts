@@ -12,13 +12,16 @@ export interface Settings<K, V> extends EngineSettings<K, V> {
   readonly onError?: ErrorHandler<K>
 }
 
-/** A cache's settings, as `cache.policy()` gives them. Durations are milliseconds; `undefined` is not set. */
+/**
+ * A cache's settings, as `cache.policy()` returns them. Durations are in milliseconds, and a setting that was
+ * not given is `undefined`.
+ */
 export interface CacheSettings {
   /** The name in warnings, errors and metrics. */
   readonly name: string | undefined
-  /** The present bound on the entries, or on their weight. */
+  /** The current limit on the number of entries, or on their total weight. */
   readonly maxCapacity: number | undefined
-  /** The present bound in bytes. */
+  /** The current memory limit, in bytes. */
   readonly maxMemory: number | undefined
   /** How long an entry lasts after it is written. */
   readonly timeToLive: number | undefined
@@ -26,7 +29,7 @@ export interface CacheSettings {
   readonly timeToIdle: number | undefined
   /** The age at which a loading call reloads an entry. */
   readonly refreshAfter: number | undefined
-  /** How long an expired value may stand in for a failed load. */
+  /** How long after it expires a value is still returned if its loader fails. */
   readonly staleIfError: number | undefined
   /** How long a loader may take. */
   readonly loadTimeout: number | undefined

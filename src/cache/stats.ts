@@ -5,21 +5,21 @@ import type { Core } from './core.js'
 export interface CacheStats {
   /** Reads and loading calls that found a value. */
   readonly hits: number
-  /** Those that did not, callers who joined a running load included. */
+  /** Reads and loading calls that found no value, including calls that joined a running load. */
   readonly misses: number
-  /** Hits over hits and misses, from 0 to 1; 0 before the first read. */
+  /** Hits divided by hits plus misses, from 0 to 1. It is 0 before the first read. */
   readonly hitRatio: number
-  /** Loaders that were called. */
+  /** How many loads were started. A bulk load counts once per key. */
   readonly loads: number
-  /** Those that threw, rejected, timed out or gave a value that was not acceptable. */
+  /** Loads that threw, rejected, timed out or returned a value that cannot be stored. */
   readonly loadFailures: number
   /** Calls that joined a running load. */
   readonly coalesced: number
-  /** Milliseconds that loaders took, failed ones too. */
+  /** Milliseconds spent in loaders, including those that failed. */
   readonly totalLoadTime: number
   /** An estimate of the milliseconds that hits have saved: the hits times the mean load time. It is not enumerable. */
   readonly savedLoadTime: number
-  /** Values that left, by cause. */
+  /** How many values have left the cache, by cause. */
   readonly removals: Readonly<Record<RemovalCause, number>>
 }
 

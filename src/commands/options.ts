@@ -15,7 +15,7 @@ export interface CommandEnvironment {
   readonly env?: Variables | undefined
 }
 
-/** Options for `CommandCache.open`. They come from the operator, and are trusted. */
+/** Options for `CommandCache.open`. What you give here is trusted, unlike the options of `run`. */
 export interface CommandCacheOptions {
   /** Environments that a call can choose by name. */
   readonly environments?: Readonly<Record<string, CommandEnvironment>> | undefined

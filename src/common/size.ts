@@ -1,6 +1,9 @@
 import { wrongNumber } from './errors.js'
 
-/** Bytes, or text such as `"256 MiB"` or `"1gb"`. `kB`, `MB`… are powers of 1000; `KiB`, `MiB`… and `K`, `M`… of 1024. */
+/**
+ * Bytes, or text such as `"256 MiB"` or `"1gb"`. `kB`, `MB` and `GB` are powers of 1000. `KiB`, `MiB`, `GiB`,
+ * `K`, `M` and `G` are powers of 1024.
+ */
 export type Size = number | string
 
 const PREFIXES = 'kmgt'

@@ -11,7 +11,7 @@ export type DiskErrorCode =
   | 'CEZVE_READ_ONLY'
   | 'CEZVE_BAD_ARCHIVE'
 
-/** A failure of the disk layer itself. Errors of the file system, such as `ENOSPC`, pass through as they are. */
+/** An error of the disk cache itself. Errors from the file system, such as `ENOSPC`, reach you unchanged. */
 export class DiskError extends Error {
   /** Always `'DiskError'`. */
   override readonly name = 'DiskError'

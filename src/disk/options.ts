@@ -32,19 +32,19 @@ export interface DiskCacheOptions {
 
 /** A disk cache's settings, as `disk.policy()` returns them. */
 export interface DiskCacheSettings {
-  /** In bytes, or `Infinity`. */
+  /** The size limit in bytes, or `Infinity`. */
   readonly maxSize: number
-  /** In milliseconds, or `Infinity`. */
+  /** The longest lifetime in milliseconds, or `Infinity`. */
   readonly maxAge: number
   /** The maximum number of entries. */
   readonly maxCapacity: number
-  /** In milliseconds; `undefined` is no limit. */
+  /** How long a call waits for a value, in milliseconds, or `undefined` for no limit. */
   readonly loadTimeout: number | undefined
 }
 
 /** Options for one write. */
 export interface DiskInsertOptions extends InsertOptions {
-  /** Cancels the call. A load goes on while anyone else waits for it. */
+  /** Cancels the call. A load continues while other callers are waiting for it. */
   readonly signal?: AbortSignal | undefined
   /** Makes the entry expire sooner than `maxAge`. */
   readonly timeToLive?: Duration | undefined

@@ -1,4 +1,10 @@
-/** Why a value left the cache. */
+/**
+ * Why a value left the cache:
+ * - `'expired'`: its lifetime ended.
+ * - `'explicit'`: it was invalidated or removed, or the cache was closed.
+ * - `'replaced'`: it was overwritten.
+ * - `'size'`: it was evicted, or was too large to store.
+ */
 export type RemovalCause = 'expired' | 'explicit' | 'replaced' | 'size'
 
 // Inside the engine a cause is a number, so that counting it is an array index.

@@ -2,34 +2,34 @@ import type { Duration } from '../common/duration.js'
 import type { EvictionPolicy } from '../policy/policy.js'
 import type { RemovalCause } from './causes.js'
 
-/** Gives an entry's weight: a number, 0 or more. */
+/** Returns an entry's weight: a number, 0 or more. */
 export type Weigher<K, V> = (key: K, value: V) => number
 
-/** Hears of each value that leaves the cache. It may be async; nothing waits for it. */
+/** Called for each value that leaves the cache. It may be async, but nothing waits for it. */
 export type EvictionListener<K, V> = (key: K, value: V, cause: RemovalCause) => unknown
 
-/** Tells whether an entry is to be invalidated. */
+/** Returns `true` for an entry that should be invalidated. */
 export type EntryPredicate<K, V> = (key: K, value: V) => boolean
 
 /**
- * Lifetimes that depend on the entry. Each hook gives the time from now until the entry expires, or
- * `Infinity` for never. A hook that is left out, or gives `undefined`, leaves the deadline as it is.
- * `remaining` is what is left of the lifetime that these hooks last gave, in milliseconds.
+ * Functions that set an entry's lifetime. Each returns the time from now until the entry expires, or
+ * `Infinity` for never. If a hook is missing or returns `undefined`, the deadline stays as it is. `remaining`
+ * is what is left of the lifetime that the hooks last returned, in milliseconds.
  */
 export interface ExpiryHooks<K, V> {
-  /** A key that had no live entry is written. */
+  /** Called when a key that has no entry, or an expired one, is written. */
   create?(key: K, value: V): Duration | undefined
-  /** An entry is read. */
+  /** Called when an entry is read. */
   read?(key: K, value: V, remaining: number): Duration | undefined
-  /** A live entry is given a new value. */
+  /** Called when an entry gets a new value, also from a refresh. */
   update?(key: K, value: V, remaining: number): Duration | undefined
 }
 
-/** Where a failure that has no caller came from. Each layer has its own sources. */
+/** The second argument of `onError`, which says where the error came from. */
 export interface ErrorContext<K, Source = 'listener' | 'loader' | 'refresh' | 'predicate' | 'maintenance'> {
   /** What failed. */
   readonly source: Source
-  /** The key concerned, where there is one. */
+  /** The key that it failed for, if there is one. */
   readonly key: K | undefined
   /** The cache's name, if it was given one. */
   readonly name: string | undefined
@@ -80,7 +80,7 @@ export interface MeteredCache {
 /** What the index knows a key by: the key itself, or what `keyBy` makes of it. */
 export type Id = unknown
 
-/** What `keyBy` may make of a key. */
+/** What the function given to `keyBy` may return. */
 export type Primitive = string | number | bigint | boolean | symbol | null
 
 /** The checked settings of an engine. Durations are milliseconds, and `undefined` means not set. */

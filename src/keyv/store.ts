@@ -5,13 +5,14 @@ import { isBlank } from '../common/values.js'
 import type { InsertOptions } from '../loading/options.js'
 
 /**
- * A storage adapter for Keyv 5 and 6. It has no `deleteMany` or `setMany`: the two versions want different
- * results from them, and each makes its own from the single calls.
+ * A storage adapter for Keyv 5 and 6. Create one with `keyvStore`. It has no `deleteMany` or `setMany`,
+ * because the two versions expect different results from them. Keyv calls `delete` and `set` for each key
+ * instead.
  */
 export class KeyvStore {
   /** Set by Keyv 5. Keyv 6 puts its namespace into the keys. */
   namespace: string | undefined = undefined
-  /** Keyv 5 offers `iterator()` only if the address has the name of a database that it knows. */
+  /** Makes Keyv 5 offer `iterator()`, which it does only if `url` names a database that it knows. */
   readonly opts = { dialect: 'cezve', url: 'cezve:iterable-like-etcd' }
   readonly #cache: Cache<string, unknown>
 
@@ -64,7 +65,7 @@ export class KeyvStore {
     }
   }
 
-  /** Keyv listens for errors of a connection, and this store has none. */
+  /** Does nothing. Keyv listens for connection errors, and this store has no connection. */
   on(_event: string, _listener: (...args: unknown[]) => void): this {
     return this
   }

@@ -2,16 +2,16 @@ import { ifSupported } from '../common/runtime.js'
 
 /** The second argument of a loader. */
 export interface LoadContext<Previous = unknown> {
-  /** Aborts when nobody can use the result any more, or when the load times out. */
+  /** Aborts when nobody can use the result any more, or when the load times out. Pass it on to `fetch`. */
   readonly signal: AbortSignal
   /**
-   * The value that this load replaces: during a refresh, or after expiry while the cache still has it.
-   * Otherwise `undefined`, and always after an invalidation. Spreading the context leaves it out.
+   * The value that this load replaces, during a refresh or after expiry while the cache still has it.
+   * Otherwise it is `undefined`, as it always is after an invalidation. `{ ...context }` does not copy it.
    */
   readonly previous?: Previous | undefined
 }
 
-/** Returns the value for a key. `Previous` is the type of `context.previous`. */
+/** A function that fetches the value for a key. `Previous` is the type of `context.previous`. */
 export type Loader<K, V, Previous = unknown> = (key: K, context: LoadContext<Previous>) => V | PromiseLike<V>
 
 export type SyncLoader<K, V> = (key: K, context: LoadContext<V>) => V

@@ -8,8 +8,8 @@ import { checkStackRoom } from './stack-room.js'
 import { isTracing, traceLoad } from './tracing.js'
 
 /**
- * Gives the values for many keys at once. Keys that it leaves out have no value.
- * `context.previous` is a `Map` of the keys that have a previous value, or `undefined` if none has.
+ * A function that fetches many keys at once, and returns a `Map` of their values. Leave out keys that have no
+ * value. `context.previous` is a `Map` of the keys that have a previous value, or `undefined` if none has.
  */
 export type BulkLoader<K, V, Previous = unknown> = (
   keys: K[],

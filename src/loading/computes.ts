@@ -8,7 +8,7 @@ import { Loads, type LoadTarget } from './loads.js'
 import type { CheckedLoadOptions } from './options.js'
 import { startWhenFree } from './requests.js'
 
-/** What a computation wants done with its entry. */
+/** What `andComputeWith` should do: store a value (`put`), remove the entry, or leave it as it is (`nop`). */
 export type ComputeOp<V> =
   { readonly op: 'put'; readonly value: V } | { readonly op: 'remove' } | { readonly op: 'nop' }
 

@@ -8,7 +8,10 @@ export interface InsertOptions {
   readonly timeToLive?: Duration | undefined
   /** Names for `invalidateTag`. They replace any tags that the entry had. */
   readonly tags?: readonly string[] | undefined
-  /** What a miss on this entry costs, in milliseconds, for the `costAware` policy. By default, its load's time. */
+  /**
+   * How many milliseconds it takes to load this value, for the `costAware` policy. By default, the measured
+   * time of its load.
+   */
   readonly cost?: number | undefined
 }
 
@@ -17,7 +20,7 @@ export interface InsertOptions {
  * `timeToLive` of the call whose loader ran.
  */
 export interface LoadOptions extends InsertOptions {
-  /** Rejects this call alone when it aborts. The load goes on while anyone else waits for it. */
+  /** Cancels this call only. The load continues while other callers are waiting for it. */
   readonly signal?: AbortSignal | undefined
 }
 

@@ -10,9 +10,9 @@ export interface LoadTrace {
   readonly keys: readonly unknown[]
   /** Whether `refreshAfter` started the load in the background. */
   readonly isRefresh: boolean
-  /** What the loader gave. Set before `asyncStart`. */
+  /** What the loader returned. It is set before the `asyncStart` event. */
   result?: unknown
-  /** What the loader threw or rejected with. Set before `error`. */
+  /** What the loader threw or rejected with. It is set before the `error` event. */
   error?: unknown
 }
 

@@ -6,22 +6,23 @@ import type * as types from './types.js'
 import { refuseUnsupported } from './unsupported.js'
 
 /**
- * lru-cache 11's class, with cezve's eviction policy. What it does not have throws an error that says what to use.
+ * A replacement for lru-cache 11's class that uses cezve's eviction policy. Options and methods that it lacks
+ * throw a `TypeError` that says what to use instead.
  *
  * @example
  * const pages = new LRUCache<string, string>({ max: 500, ttl: 60_000 })
  * pages.set('/', html).get('/')
  */
 export class LRUCache<K extends {}, V extends {}, FC = unknown> {
-  /** Milliseconds until the entries that are set from now on are stale; 0 is never. */
+  /** The lifetime in milliseconds of the entries that are set from now on. 0 means no limit. */
   ttl: number
   /** Whether a value that is past its `ttl` may be returned. */
   allowStale: boolean
-  /** Whether a hit starts the entry's `ttl` again. */
+  /** Whether a hit restarts the entry's `ttl`. */
   updateAgeOnGet: boolean
-  /** A larger entry is not stored. */
+  /** The largest size of an entry. A larger one is not stored. */
   maxEntrySize: number
-  /** Gives each entry's size. */
+  /** Returns each entry's size. */
   sizeCalculation: types.SizeCalculator<K, V> | undefined
   readonly #entries: Entries<K, V, FC>
 
@@ -29,7 +30,11 @@ export class LRUCache<K extends {}, V extends {}, FC = unknown> {
     refuseUnsupported(LRUCache)
   }
 
-  /** Takes options, or another `LRUCache` whose options it copies. */
+  /**
+   * Creates a cache from options, or from another `LRUCache` whose options it copies.
+   *
+   * @throws A `TypeError` if none of `max`, `maxSize` and `ttl` is given, or an option is not supported.
+   */
   constructor(options: types.Options<K, V, FC> | LRUCache<K, V, FC>) {
     const own = options instanceof LRUCache ? options.#presentOptions() : options
     checkCacheOptions(own)
@@ -53,17 +58,17 @@ export class LRUCache<K extends {}, V extends {}, FC = unknown> {
     this.#entries = new Entries<K, V, FC>(this, fixed)
   }
 
-  /** The most entries, or 0. */
+  /** The maximum number of entries, or 0 if it was not set. */
   get max(): number {
     return this.#entries.store.max
   }
 
-  /** The most total size, or 0. */
+  /** The maximum total size, or 0 if it was not set. */
   get maxSize(): number {
     return this.#entries.store.maxSize
   }
 
-  /** The number of entries, stale ones too. */
+  /** The number of entries, including stale ones. */
   get size(): number {
     return this.#entries.store.cache.entryCount()
   }
@@ -73,22 +78,22 @@ export class LRUCache<K extends {}, V extends {}, FC = unknown> {
     return this.#entries.store.totalSize
   }
 
-  /** The option of that name. */
+  /** The `dispose` function that the cache was created with. */
   get dispose(): types.Disposer<K, V> | undefined {
     return this.#entries.options.dispose
   }
 
-  /** The option of that name. */
+  /** The `disposeAfter` function that the cache was created with. */
   get disposeAfter(): types.Disposer<K, V> | undefined {
     return this.#entries.options.disposeAfter
   }
 
-  /** The option of that name. */
+  /** The `fetchMethod` that the cache was created with. */
   get fetchMethod(): types.Fetcher<K, V, FC> | undefined {
     return this.#entries.options.fetchMethod
   }
 
-  /** The option of that name. */
+  /** The `memoMethod` that the cache was created with. */
   get memoMethod(): types.Memoizer<K, V, FC> | undefined {
     return this.#entries.options.memoMethod
   }
@@ -119,7 +124,7 @@ export class LRUCache<K extends {}, V extends {}, FC = unknown> {
     return this.#peek(key, options?.allowStale ?? this.allowStale)
   }
 
-  /** Removes an entry, and tells whether there was one. A running fetch of the key is aborted. */
+  /** Removes an entry, and returns whether there was one. A running fetch of the key is aborted. */
   delete(key: K): boolean {
     return this.#entries.delete(key, 'delete')
   }
@@ -134,7 +139,7 @@ export class LRUCache<K extends {}, V extends {}, FC = unknown> {
     return this.#fetch(key, options)
   }
 
-  /** As `fetch`, but rejects if there is no value. */
+  /** Like `fetch`, but rejects if there is no value. */
   async forceFetch(key: K, options: types.FetchOptions<K, V, FC> = {}): Promise<V> {
     const value = await this.#fetch(key, options)
     if (value === undefined) throw new Error('fetch() returned undefined')
@@ -172,7 +177,7 @@ export class LRUCache<K extends {}, V extends {}, FC = unknown> {
     return { value: item.value, ...lifetime, ...(tracksSizes && { size: item.size }) }
   }
 
-  /** Removes the stale entries, and tells whether there were any. */
+  /** Removes the stale entries, and returns whether there were any. */
   purgeStale(): boolean {
     const { store } = this.#entries
     let hasPurged = false
@@ -182,7 +187,10 @@ export class LRUCache<K extends {}, V extends {}, FC = unknown> {
     return hasPurged
   }
 
-  /** The entries, in no set order. Stale ones come only with `allowStale`; those being fetched do not come. */
+  /**
+   * Iterates over the entries, in no particular order. It skips those that are being fetched, and stale ones
+   * unless `allowStale` is set.
+   */
   *entries(): Generator<[K, V], void, unknown> {
     for (const { key, value } of this.#settled()) yield [key, value]
   }
@@ -247,7 +255,7 @@ export class LRUCache<K extends {}, V extends {}, FC = unknown> {
   }
 }
 
-/** The types that lru-cache has under these names. Those that take a context type keep it, needed or not. */
+/** The types that lru-cache has under the same names, with the same type parameters. */
 export declare namespace LRUCache {
   type Count = number
   type Size = number

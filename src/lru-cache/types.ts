@@ -3,13 +3,13 @@ import type { EvictionPolicy } from '../policy/policy.js'
 /** Why a value left. */
 export type DisposeReason = 'evict' | 'set' | 'delete' | 'expire' | 'fetch'
 
-/** Hears of a value that has left. */
+/** Called for a value that has left the cache. */
 export type Disposer<K, V> = (value: V, key: K, reason: DisposeReason) => void
 
-/** Gives an entry's size: a whole number, 1 or more. */
+/** Returns an entry's size: a whole number, 1 or more. */
 export type SizeCalculator<K, V> = (value: V, key: K) => number
 
-/** Loads a value for `fetch`. If it gives `undefined`, nothing is stored. */
+/** Loads a value for `fetch`. If it returns `undefined`, nothing is stored. */
 export type Fetcher<K, V, FC = unknown> = (
   key: K,
   staleValue: V | undefined,
@@ -32,17 +32,17 @@ export interface PeekOptions {
 
 /** Options for `get`. */
 export interface GetOptions extends PeekOptions {
-  /** Whether a hit starts the entry's `ttl` again. */
+  /** Whether a hit restarts the entry's `ttl`. */
   updateAgeOnGet?: boolean | undefined
 }
 
 /** Options for `set`. */
 export interface SetOptions<K, V> {
-  /** Milliseconds until the entry is stale; 0 is never. */
+  /** Milliseconds until the entry is stale. 0 means never. */
   ttl?: number | undefined
   /** The entry's size, in place of what `sizeCalculation` gives. */
   size?: number | undefined
-  /** Gives the entry's size. */
+  /** Returns the entry's size. */
   sizeCalculation?: SizeCalculator<K, V> | undefined
 }
 
@@ -56,11 +56,11 @@ export interface MemoOptions<K, V, FC = unknown> extends GetOptions, SetOptions<
 
 /** Options for `fetch`. */
 export interface FetchOptions<K, V, FC = unknown> extends MemoOptions<K, V, FC> {
-  /** Aborts the fetch that this call starts, for all who wait for it. */
+  /** Aborts the fetch that this call starts, for every caller that is waiting for it. */
   signal?: AbortSignal | undefined
 }
 
-/** What `memoMethod` gets beside the key and the old value. */
+/** The third argument of `memoMethod`. */
 export interface MemoizerOptions<K, V, FC = unknown> {
   /** The call's options. Change `ttl` or `size` here to set them for this value. */
   options: GetOptions & SetOptions<K, V>
@@ -68,7 +68,7 @@ export interface MemoizerOptions<K, V, FC = unknown> {
   context: FC
 }
 
-/** What `fetchMethod` gets beside the key and the old value. */
+/** The third argument of `fetchMethod`. */
 export interface FetcherOptions<K, V, FC = unknown> extends MemoizerOptions<K, V, FC> {
   /** Aborts when the caller's signal does, or when the key is set or deleted. */
   signal: AbortSignal
@@ -76,19 +76,19 @@ export interface FetcherOptions<K, V, FC = unknown> extends MemoizerOptions<K, V
 
 /** Options for `new LRUCache`. At least one of `max`, `maxSize` and `ttl` is needed. */
 export interface Options<K, V, FC = unknown> extends GetOptions {
-  /** The most entries. */
+  /** The maximum number of entries. */
   max?: number | undefined
-  /** The most total size. Each entry then needs a `size`, or a `sizeCalculation`. */
+  /** The maximum total size. Each entry then needs a `size`, or the cache a `sizeCalculation`. */
   maxSize?: number | undefined
   /** A larger entry is not stored, and the key's old value is removed. By default, `maxSize`. */
   maxEntrySize?: number | undefined
-  /** Gives each entry's size. */
+  /** Returns each entry's size. */
   sizeCalculation?: SizeCalculator<K, V> | undefined
-  /** Milliseconds until an entry is stale; 0 is never. */
+  /** Milliseconds until an entry is stale. 0 means never. */
   ttl?: number | undefined
-  /** Hears of each value that has left, before the call that removed it returns. */
+  /** Called for each value that has left the cache, before the call that removed it returns. */
   dispose?: Disposer<K, V> | undefined
-  /** The same, after `dispose`. */
+  /** Like `dispose`, and called after it. */
   disposeAfter?: Disposer<K, V> | undefined
   /** Loads values for `fetch`. */
   fetchMethod?: Fetcher<K, V, FC> | undefined
@@ -98,7 +98,7 @@ export interface Options<K, V, FC = unknown> extends GetOptions {
   evictionPolicy?: EvictionPolicy | undefined
 }
 
-/** What `info` tells about an entry. */
+/** What `info` returns. */
 export interface LruEntry<V> {
   /** Its value, stale or not. */
   value: V

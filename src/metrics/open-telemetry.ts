@@ -3,7 +3,7 @@ import { MEASURES } from './measures.js'
 import { checkSource, ROSTER, Roster } from './roster.js'
 import type { MetricsOptions, MetricsSource } from './source.js'
 
-/** The part of an OpenTelemetry `Observable` that is used. */
+/** The method of an OpenTelemetry `Observable` that cezve uses. */
 interface Observable {
   /** Gets the function that reads the caches at each collection. */
   addCallback(
@@ -11,7 +11,7 @@ interface Observable {
   ): void
 }
 
-/** The part of an OpenTelemetry `Meter` that is used. */
+/** The methods of an OpenTelemetry `Meter` that cezve uses. */
 export interface OpenTelemetryMeter {
   /** Called once for each count, such as hits. */
   createObservableCounter(name: string, options: { description: string; unit: string }): Observable
@@ -20,13 +20,14 @@ export interface OpenTelemetryMeter {
 }
 
 /**
- * Exports a cache's statistics through an OpenTelemetry meter, and returns a function that stops the export.
- * The cache is read only when metrics are collected, and is not kept alive.
+ * Exports a cache's statistics through an OpenTelemetry meter. The cache is read only when metrics are
+ * collected, and the export does not keep it alive.
  *
- * Throws if the cache has no name, or if a cache of that name is exported there already and has not been closed.
- *
+ * @returns A function that stops the export.
+ * @throws If the cache has no name, or if this meter already exports an open cache with that name.
  * @example
- * exportToOpenTelemetry(Cache.builder().name('users').build(), metrics.getMeter('my-service'))
+ * const users = Cache.builder().name('users').build()
+ * exportToOpenTelemetry(users, metrics.getMeter('my-service'))
  */
 export function exportToOpenTelemetry(
   cache: MetricsSource,

@@ -3,7 +3,7 @@ import { MEASURES, type Measure } from './measures.js'
 import { checkSource, ROSTER, Roster, type Sample } from './roster.js'
 import type { MetricsOptions, MetricsSource } from './source.js'
 
-/** The part of prom-client's `Registry` that is used. */
+/** The methods of prom-client's `Registry` that cezve uses. */
 export interface PrometheusRegistry {
   /** Called once for each metric, however many caches are added. */
   registerMetric(metric: never): void
@@ -40,13 +40,14 @@ class Metric {
 }
 
 /**
- * Exports a cache's statistics through a prom-client registry, and returns a function that stops the export.
- * The cache is read only when the registry is scraped, and is not kept alive.
+ * Exports a cache's statistics through a prom-client registry. The cache is read only when the registry is
+ * scraped, and the export does not keep it alive.
  *
- * Throws if the cache has no name, or if a cache of that name is exported there already and has not been closed.
- *
+ * @returns A function that stops the export.
+ * @throws If the cache has no name, or if this registry already exports an open cache with that name.
  * @example
- * exportToPrometheus(Cache.builder().name('users').build(), register)
+ * const users = Cache.builder().name('users').build()
+ * exportToPrometheus(users, register)
  */
 export function exportToPrometheus(
   cache: MetricsSource,

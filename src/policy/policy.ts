@@ -13,23 +13,23 @@ export interface EvictionPolicy {
  * an entry of weight 0. The cache makes room before it adds an entry, so a new entry is always readable.
  */
 export interface Policy {
-  /** Bytes held outside the queues, which the cache counts itself. */
+  /** The bytes that the policy holds outside its queues. The cache counts the queues itself. */
   readonly byteLength?: number
-  /** The bound on the total weight was set, or has changed. It may be `Infinity`. */
+  /** Called when the limit on the total weight is set or changed. It may be `Infinity`. */
   setCapacity?(capacity: number): void
-  /** A key that is not in the cache is about to be added; any `evict` calls and `onInsert` follow. */
+  /** Called before a new key is added, and before any `evict` calls that make room for it. */
   onMiss?(hash: number, weight: number): void
   /**
-   * The policy now holds this entry. No `onMiss` came first if its weight was 0 until now, or if `evict`
-   * chose it while room was being made for its own new value.
+   * Called when an entry is added. It comes without an `onMiss` if the entry's weight was 0 until now, or if
+   * `evict` chose the entry while the cache made room for its new value.
    */
   onInsert(slot: Slot): void
   /**
-   * An entry was read or overwritten. Leave this out for faster hits: the cache then counts reads in
-   * the slot, and the policy collects them with `takeReads` when it needs them.
+   * Called when an entry is read or overwritten. Leave it out for faster hits: the cache then counts the
+   * reads, and the policy collects them with `takeReads` when it needs them.
    */
   onRead?(slot: Slot): void
-  /** An entry leaves for a reason other than `evict`. */
+  /** Called when an entry leaves for any reason other than `evict`. */
   onRemove(slot: Slot): void
   /**
    * Chooses an entry to evict, and forgets it. Called only while the policy holds an entry, and again
@@ -46,9 +46,12 @@ export interface Policy {
   costOf?(slot: Slot): number | undefined
   /** @internal An entry of weight 0 is new, if `from` is 0, or has moved. Its cost counts once it gains weight. */
   copyCost?(from: Slot, to: Slot): void
-  /** From now on, slots are below `length`. Called before the first entry, and as the cache grows or shrinks. */
+  /**
+   * Called before the first entry, and when the cache grows or shrinks. From then on, slots are below
+   * `length`.
+   */
   onResize?(length: number): void
-  /** An entry has moved to a free slot. The queues are updated automatically. */
+  /** Called when an entry has moved to a free slot. The queues are updated automatically. */
   onMove?(from: Slot, to: Slot): void
 }
 
@@ -58,7 +61,7 @@ export interface PolicyEntries {
   readonly count: number
   /** The key's 32-bit hash, which stays the same after the entry has left. */
   hashOf(slot: Slot): number
-  /** 1, unless the cache weighs its entries. */
+  /** The entry's weight, which is 1 unless the cache has a weigher or `maxMemory`. */
   weightOf(slot: Slot): number
   /** The reads of an entry since the last call, up to 15. Always 0 for a policy that has `onRead`. */
   takeReads(slot: Slot): number

@@ -18,11 +18,13 @@ const MOST_SLOTS_PER_RESTORED = 16
 
 /**
  * Restores a snapshot's entries into a cache, and closes the stream. The time since the snapshot was written
- * counts against each lifetime. It works in short steps, so the cache can be in use meanwhile: what the cache
- * already holds, and what is written or invalidated during the call, wins over the snapshot.
+ * counts against each lifetime.
  *
- * The call rejects with a `SnapshotError` if the snapshot is damaged or was written with other codecs.
+ * It works in short steps, so you can use the cache meanwhile. What the cache already holds, and what you
+ * write or invalidate during the call, wins over the snapshot.
  *
+ * @throws A `SnapshotError` if the snapshot is damaged or was written with other codecs, or the stream's own
+ * error, such as `ENOENT`.
  * @example
  * await readSnapshot(cache, createReadStream('cache.snapshot'))
  */

@@ -2,13 +2,13 @@
 export interface SnapshotWritten {
   /** Entries in the snapshot. */
   readonly written: number
-  /** Entries that were left out because they would not come back whole. Each is passed to `onError`. */
+  /** Entries that were left out because they could not be restored correctly. Each is passed to `onError`. */
   readonly failed: number
   /** The snapshot's size in bytes. */
   readonly bytes: number
 }
 
-/** What became of a snapshot's entries. */
+/** What `readSnapshot` did with the snapshot's entries. */
 export interface SnapshotRead {
   /** Entries that were put into the cache. If it is too small for them all, it has evicted some again. */
   readonly restored: number

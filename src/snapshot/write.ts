@@ -12,12 +12,14 @@ import { checkWritable, ignore } from './streams.js'
 import { nextTurn } from './turns.js'
 
 /**
- * Saves a cache's live entries to a stream, with their remaining lifetimes, tags and popularity, and ends the
- * stream. It works in short steps, so the cache stays in use meanwhile. It does not count as reading the entries.
+ * Saves a cache's entries to a stream, with their remaining lifetimes, tags and popularity, and ends the
+ * stream. It works in short steps, so you can use the cache meanwhile. It does not count as reading the
+ * entries.
  *
- * An entry that would not come back whole is left out, counted as `failed` and passed to `options.onError`.
- * The call rejects if the stream fails, the signal aborts, or the cache is closed before the end.
+ * An entry that could not be restored correctly is left out, counted as `failed` and passed to
+ * `options.onError`.
  *
+ * @throws If the stream fails, the signal aborts, or the cache is closed before the end.
  * @example
  * await writeSnapshot(cache, createWriteStream('cache.snapshot'))
  */

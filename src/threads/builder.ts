@@ -39,7 +39,12 @@ export class SharedCacheBuilder<V> {
     this.#create = create
   }
 
-  /** The size of the shared buffer, which holds keys, values and the cache's own structures. Required. */
+  /**
+   * Sets the size of the shared buffer, which holds the keys, the values and the cache's own structures.
+   * Required.
+   *
+   * @param size Bytes, or text such as `'64 MiB'`. From 64 KiB to 4 GiB.
+   */
   maxMemory(size: Size): this {
     const bytes = parseMemorySize('maxMemory', size)
     if (bytes < SMALLEST_MEMORY || bytes > LARGEST_MEMORY) {
@@ -49,27 +54,30 @@ export class SharedCacheBuilder<V> {
     return this
   }
 
-  /** How many separately locked parts the buffer has. A value must fit in one. The default is one per 2 MiB, up to 16. */
+  /**
+   * Splits the buffer into this many shards, each with its own lock. An entry must fit in one shard, so use
+   * fewer for large values. The default is one per 2 MiB, up to 16.
+   */
   shards(count: number): this {
     checkWholeNumber('shards', count, 1, MOST_SHARDS)
     this.#shards = count
     return this
   }
 
-  /** A name for warnings and errors. */
+  /** Names the cache in warnings, errors and metrics. */
   name(name: string): this {
     if (typeof name !== 'string' || name === '') throw wrongType('name', name, 'a string that is not empty')
     this.#shared.name = name
     return this
   }
 
-  /** An entry expires this long after any thread wrote it. */
+  /** Makes each entry expire this long after any thread wrote it. */
   timeToLive(duration: Duration): this {
     this.#shared.timeToLive = parseDuration('timeToLive', duration)
     return this
   }
 
-  /** An entry expires this long after any thread last read or wrote it. Reads then take their shard's lock. */
+  /** Makes each entry expire this long after any thread last read or wrote it. Reads then take a lock. */
   timeToIdle(duration: Duration): this {
     this.#shared.timeToIdle = parseDuration('timeToIdle', duration)
     return this
@@ -104,7 +112,11 @@ export class SharedCacheBuilder<V> {
     return this
   }
 
-  /** Makes a cache in a new buffer. Throws if the settings contradict each other. */
+  /**
+   * Creates an empty cache in a new buffer.
+   *
+   * @throws If `maxMemory` was not set, or the settings conflict.
+   */
   build(): SharedCache<V> {
     const bytes = this.#bytes
     if (bytes === undefined) {

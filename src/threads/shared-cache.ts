@@ -78,13 +78,20 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     })
   }
 
-  /** Joins the cache that `handle` is from, in any thread of its process. */
+  /**
+   * Opens a cache that was built in another thread of this process.
+   *
+   * @param handle That cache's `handle`, received through `workerData` or `postMessage`.
+   * @param options This thread's `onError`, and its `codec` and `clock` if the cache was built with them.
+   * @example
+   * const pages = SharedCache.attach<string>(workerData)
+   */
   static attach<V = unknown>(handle: SharedCacheHandle, options: AttachOptions<V> = {}): SharedCache<V> {
     const settings = checkHandle(handle)
     return new SharedCache(settings, checkAttachOptions(settings, options))
   }
 
-  /** What other threads attach to. Send it through `workerData` or `postMessage`. */
+  /** Identifies this cache to `SharedCache.attach`. Send it through `workerData` or `postMessage`. */
   get handle(): SharedCacheHandle {
     return this.#store.settings
   }
@@ -102,12 +109,16 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     return unpack(this.#store.peekPacked(key), this.#store.codec)
   }
 
-  /** Whether the key has a live entry. This does not count as a read. */
+  /** Returns whether the key has an entry that has not expired. This does not count as a read. */
   containsKey(key: string): boolean {
     return this.#store.contains(key)
   }
 
-  /** Stores a copy of a value. If any thread is loading the key, the loaded value will not be stored. */
+  /**
+   * Stores a copy of a value. If any thread is loading the key, the loaded value will not be stored.
+   *
+   * @throws A `TypeError` if the value cannot be encoded. The old value then stays.
+   */
   insert(key: string, value: V, options?: SharedInsertOptions): void {
     this.#store.insert(key, value, withoutTags(checkInsertOptions(options)))
   }
@@ -155,7 +166,10 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     return this.#getOrLoad(key, loader, GET_WITH, options) as Promise<V>
   }
 
-  /** Like `getWith`, but when the load fails, every waiter rejects: in other threads, with a copy of the error. */
+  /**
+   * Like `getWith`, but if the load fails, every waiting caller rejects. Other threads get a copy of the
+   * error.
+   */
   tryGetWith(key: string, loader: Loader<string, V, V>, options?: SharedLoadOptions): Promise<V> {
     return this.#getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
@@ -180,19 +194,20 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     for (const each of [key, ...furtherNames(key, others)]) this.#store.remove(each, false)
   }
 
-  /** Like `invalidate`, and returns the value if it was live. */
+  /** Like `invalidate`, but returns the value, or `undefined` if it was missing or expired. */
   remove(key: string): V | undefined {
     return this.#store.remove(key, true)
   }
 
-  /** Invalidates every entry and running load, for all threads in one step. */
+  /** Removes every entry, and keeps running loads from storing their values, for all threads in one step. */
   invalidateAll(): void {
     this.#store.invalidateAll()
   }
 
   /**
-   * The live entries, in no particular order. This does not count as reading them. The cache may change meanwhile:
-   * no key comes twice, and removed or expired entries are left out, but newly added ones may come.
+   * Iterates over the `[key, value]` pairs, in no particular order. This does not count as reading them. The
+   * cache may change meanwhile: no key comes twice, and removed or expired entries are left out, but new ones
+   * may be included.
    */
   *iter(): IterableIterator<[string, V]> {
     for (const key of this.#store.candidateKeys()) {
@@ -201,12 +216,12 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     }
   }
 
-  /** The keys of `iter()`. It decodes no value. */
+  /** Iterates over the keys, without decoding any value. */
   *keys(): IterableIterator<string> {
     for (const key of this.#store.candidateKeys()) if (this.containsKey(key)) yield key
   }
 
-  /** The values of `iter()`. */
+  /** Iterates over the values, as `iter()` does over the entries. */
   *values(): IterableIterator<V> {
     for (const entry of this.iter()) yield entry[1]
   }
@@ -216,22 +231,24 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     return this.iter()
   }
 
-  /** The number of entries. Until `runPendingTasks()`, it may count some that have expired. */
+  /**
+   * Returns the number of entries. It may include expired ones, unless you call `runPendingTasks()` first.
+   */
   entryCount(): number {
     return this.#store.sum((table) => table.words[ENTRY_COUNT])
   }
 
-  /** The bytes of the keys and values that `entryCount()` counts. */
+  /** Returns the size in bytes of the keys and values that `entryCount()` counts. */
   weightedSize(): number {
     return this.#store.sum((table) => table.words[PAYLOAD_BYTES])
   }
 
-  /** Whether `entryCount()` is 0. */
+  /** Returns whether `entryCount()` is 0. */
   isEmpty(): boolean {
     return this.entryCount() === 0
   }
 
-  /** The cache's settings. */
+  /** Returns the cache's settings, such as its size limit and lifetimes. */
   policy(): CacheSettings {
     const { buffer, loadTimeout, name, timeToIdle, timeToLive } = this.#store.settings
     const unset = { maxCapacity: undefined, refreshAfter: undefined, staleIfError: undefined }
@@ -239,12 +256,12 @@ export class SharedCache<V> implements Iterable<[string, V]> {
     return { ...unset, name, maxMemory, timeToLive, timeToIdle, loadTimeout, evictionPolicy: 'tinyLfu' }
   }
 
-  /** Hits, misses, loads and removals so far, in all threads together. */
+  /** Returns the counts of hits, misses, loads and removals, for all threads together. */
   stats(): CacheStats {
     return statsOf(this.#store)
   }
 
-  /** How the buffer's bytes are used. */
+  /** Returns how the buffer's bytes are used. */
   memoryStats(): SharedMemoryStats {
     return memoryStatsOf(this.#store)
   }

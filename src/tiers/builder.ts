@@ -44,7 +44,12 @@ export class TieredCacheBuilder<V> {
     this.#create = create
   }
 
-  /** Sets up the local cache, from a builder. Its lifetimes apply only to local copies. The default holds 10,000 entries. */
+  /**
+   * Sets up the local, in-memory cache. Its lifetimes apply only to local copies. The default holds 10,000
+   * entries.
+   *
+   * @param builder A `Cache.builder()` with your settings. Do not call `build()` on it.
+   */
   local(builder: CacheBuilder<string, V>): this {
     if (!(builder instanceof CacheBuilder))
       throw wrongType(
@@ -56,7 +61,13 @@ export class TieredCacheBuilder<V> {
     return this
   }
 
-  /** Adds a store behind those added before. `label` names it in statistics and errors; the default is its own name. */
+  /**
+   * Adds a store, such as `redisStore(client)` or `diskStore(disk)`. Reads try the stores in the order that
+   * you add them.
+   *
+   * @param options A `label` that names the store in statistics and errors. The default is the store's own
+   * name.
+   */
   store(store: Store, options?: { readonly label?: string | undefined }): this {
     checkStore(store)
     if (options !== undefined) checkOptions("store's options", options, ['label'])
@@ -70,7 +81,7 @@ export class TieredCacheBuilder<V> {
   }
 
   /**
-   * An entry expires in every tier this long after it was written. The default is never.
+   * Makes each entry expire in every tier this long after it was written. By default, entries do not expire.
    *
    * @example
    * builder.timeToLive('10m')
@@ -80,17 +91,23 @@ export class TieredCacheBuilder<V> {
     return this.#with({ timeToLive: checkLifetime(lifetime) })
   }
 
-  /** A loading call on an entry older than this returns it at once, and reloads it in the background. */
+  /**
+   * Reloads old entries in the background. When `getWith` or another loading call finds an entry older than
+   * this, it returns the value at once and runs its loader to replace it.
+   */
   refreshAfter(duration: Duration): this {
     return this.#share({ refreshAfter: parsePositiveDuration('refreshAfter', duration) })
   }
 
-  /** For this long after an entry expires, a loading call whose loader fails gives the old value, from any tier. */
+  /** Keeps each value in every tier for this long after it expires, and returns it if its loader fails. */
   staleIfError(duration: Duration): this {
     return this.#share({ staleIfError: parseDuration('staleIfError', duration) })
   }
 
-  /** A loading call that takes longer, with the stores and any wait for another process, gets a `TimeoutError`. */
+  /**
+   * Limits how long a loading call may take, including the stores and any wait for another process. After
+   * that, it rejects with a `TimeoutError`.
+   */
   loadTimeout(duration: Duration): this {
     const timeout = parsePositiveDuration('loadTimeout', duration)
     return this.#share({ loadTimeout: Number.isFinite(timeout) ? timeout : undefined })
@@ -101,17 +118,23 @@ export class TieredCacheBuilder<V> {
     return this.#with({ leaseWait: parseDuration('leaseWait', duration) })
   }
 
-  /** How values become bytes. The default is `structuredCodec()`. */
+  /** Sets how values become bytes for the stores. The default is `structuredCodec()`. */
   codec(codec: Codec<V>): this {
     return this.#with({ codec: checkCodec('codec', codec) })
   }
 
-  /** Compresses the values that reach a threshold, off the main thread. Reading needs no setting. */
+  /**
+   * Compresses values of 1 KiB or more (see `options.threshold`) for the stores, off the main thread. A cache
+   * reads compressed values without this setting.
+   */
   compression(algorithm: CompressionAlgorithm, options?: CompressionOptions): this {
     return this.#with({ compression: checkCompression(algorithm, options === undefined ? {} : options) })
   }
 
-  /** The largest encoded value, uncompressed, that is written to a store or unpacked. The default is 32 MiB. */
+  /**
+   * Limits the size of an encoded value, before compression, that is written or decompressed. The default is
+   * 32 MiB.
+   */
   maxValueSize(size: Size): this {
     const maxValueSize = parseSize('maxValueSize', size)
     if (maxValueSize < 1 || maxValueSize > LARGEST_MAX_VALUE_SIZE)
@@ -119,7 +142,7 @@ export class TieredCacheBuilder<V> {
     return this.#with({ maxValueSize })
   }
 
-  /** A name for warnings, errors and metrics. */
+  /** Names the cache in warnings, errors and metrics. */
   name(name: string): this {
     if (typeof name !== 'string' || name === '') throw wrongType('name', name, 'a string that is not empty')
     return this.#share({ name })
@@ -130,12 +153,19 @@ export class TieredCacheBuilder<V> {
     return this.#with({ onError: checkFunction('onError', handler) })
   }
 
-  /** Replaces the clock, in milliseconds. It must read the same in all processes. Stores' entries use `Date.now()` by default. */
+  /**
+   * Sets the clock, which returns milliseconds and must read the same in all processes. By default, entries
+   * in stores expire by `Date.now()`.
+   */
   clock(now: () => number): this {
     return this.#share({ clock: checkFunction('clock', now) }).#with({ wallClock: now })
   }
 
-  /** Makes the cache, which starts to listen to its stores. Throws if the settings contradict each other. */
+  /**
+   * Creates the cache, and subscribes to its stores' changes.
+   *
+   * @throws A `TypeError` or `RangeError` if the settings conflict.
+   */
   build(): TieredCache<V> {
     // A cache is the only thing that a builder gives, so one is built for its checked settings.
     const model = this.#local.build()

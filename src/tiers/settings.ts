@@ -6,9 +6,9 @@ import type { Compression } from './compression.js'
 import type { CheckedLifetime } from './lifetime.js'
 import type { Store } from './store.js'
 
-/** Where a tiered cache's failure that has no caller came from. */
+/** The second argument of a tiered cache's `onError`, which says where the error came from. */
 export interface TieredErrorContext extends Omit<ErrorContext<string>, 'source'> {
-  /** `'store'` is a store that failed; `'codec'` a value that could not be written or read. */
+  /** What failed. `'store'` is a store, and `'codec'` is the encoding or decoding of a value. */
   readonly source: ErrorContext<string>['source'] | 'store' | 'codec'
 }
 

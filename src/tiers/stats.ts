@@ -5,11 +5,11 @@ import type { Tier } from './tier.js'
 
 /** One tier's counts. A store is asked once for all the callers that wait for a key. */
 export interface TierStats {
-  /** Lookups that found a live value. */
+  /** Lookups that found a value in this tier. */
   readonly hits: number
-  /** Those that did not, failed ones included. */
+  /** Lookups that found no value in this tier, including those that failed. */
   readonly misses: number
-  /** Hits over hits and misses, from 0 to 1; 0 before the first lookup. */
+  /** Hits divided by hits plus misses, from 0 to 1. It is 0 before the first lookup. */
   readonly hitRatio: number
   /** Calls to the store that failed, and values that could not be read. */
   readonly errors: number
@@ -21,21 +21,21 @@ export interface TierStats {
 export interface TieredCacheStats {
   /** Lookups that some tier answered. */
   readonly hits: number
-  /** The other lookups, callers who joined a running read or load included. */
+  /** Lookups that no tier answered, and calls that joined a running read or load. */
   readonly misses: number
-  /** Hits over hits and misses, from 0 to 1; 0 before the first lookup. */
+  /** Hits divided by hits plus misses, from 0 to 1. It is 0 before the first lookup. */
   readonly hitRatio: number
   /** Loaders that this process called. */
   readonly loads: number
-  /** Those that threw, rejected or gave `undefined` where a value was due. */
+  /** Loads that threw, rejected, or returned `undefined` to a call that needs a value. */
   readonly loadFailures: number
   /** Calls that joined a running read or load. */
   readonly coalesced: number
-  /** Milliseconds that loaders took, failed ones too. */
+  /** Milliseconds spent in loaders, including those that failed. */
   readonly totalLoadTime: number
   /** An estimate of the milliseconds that hits have saved: the hits times the mean load time. It is not enumerable. */
   readonly savedLoadTime: number
-  /** By label: `local`, and each store. */
+  /** The counts of each tier, under `local` and each store's label. */
   readonly tiers: Readonly<Record<string, TierStats>>
 }
 

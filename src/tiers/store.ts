@@ -3,8 +3,8 @@ import { checkFunction, wrongType } from '../common/errors.js'
 /** How a store is to keep an entry. */
 export interface StoreWriteOptions {
   /**
-   * Milliseconds, above 0 and not always whole, or `Infinity`. After that the store should free the entry.
-   * It need not be punctual: the cache checks each entry's deadline itself.
+   * The lifetime in milliseconds: above 0, possibly fractional, or `Infinity`. After that the store should
+   * free the entry. It may do so late, because the cache checks each entry's deadline itself.
    */
   readonly timeToLive: number
   /** Distinct names for `deleteTag`, in place of any that the key had. Often empty. */
@@ -12,15 +12,16 @@ export interface StoreWriteOptions {
 }
 
 /**
- * A place for bytes behind a `TieredCache`. Four methods are enough; each optional one adds a capability.
+ * Keeps bytes for a `TieredCache`. `get`, `set`, `delete` and `clear` are enough, and each optional method
+ * adds a feature.
  *
- * Keys and tags are any strings. A store may drop any entry at any time. A method that could not do its
- * work rejects, and every call settles in bounded time. One cache never overlaps two writes of a key.
+ * Keys and tags can be any strings. A store may drop any entry at any time. A method that fails must reject,
+ * and no call may hang, because the cache sets no deadline. One cache never runs two writes of a key at once.
  */
 export interface Store {
   /** The tier's label in statistics and errors, unless the builder is given another. */
   readonly name?: string
-  /** The bytes last set, or `undefined`. The cache does not change them. */
+  /** Returns the bytes that were last set, or `undefined`. The cache does not change them. */
   get(key: string): Promise<Uint8Array | undefined>
   /** Stores the bytes in place of any others. The store may keep `bytes`: the cache does not reuse them. */
   set(key: string, bytes: Uint8Array, options: StoreWriteOptions): Promise<void>
@@ -28,13 +29,18 @@ export interface Store {
   delete(key: string): Promise<void>
   /** Removes all of this store's entries, and nothing else. */
   clear(): Promise<void>
-  /** One result for each key, in order. Without it, the cache calls `get` for the keys concurrently. */
+  /** Returns one result per key, in order. Without it, the cache calls `get` for the keys concurrently. */
   getMany?(keys: readonly string[]): Promise<(Uint8Array | undefined)[]>
   /** Removes the entries that have the tag. Without it, `invalidateTag` clears the whole store. */
   deleteTag?(tag: string): Promise<void>
-  /** Asks for the sole right to load a key, whose value will have these tags. Without it, each process loads. */
+  /**
+   * Asks for a key's lease: the sole right to load its value, which will have these tags. Without this
+   * method, each process loads for itself.
+   */
   claim?(key: string, tags: readonly string[]): Promise<StoreClaim>
-  /** Tells `listener` of other processes' changes, until `close`. The cache calls it once, when it is built. */
+  /**
+   * Reports other processes' changes to `listener`, until `close`. The cache calls it once, when it is built.
+   */
   subscribe?(listener: StoreListener): void
   /** Frees what the store itself opened. The cache's `close` calls it. */
   close?(): Promise<void>
@@ -44,40 +50,43 @@ export interface Store {
 export interface StoreClaim {
   /** What the key held at the moment of the claim. */
   readonly bytes: Uint8Array | undefined
-  /** Absent while another holds the lease. */
+  /** The lease, or `undefined` if someone else holds it. */
   readonly lease: StoreLease | undefined
   /**
-   * While another holds the lease, a name that no other lease has. A caller that has seen two loads end without a
-   * value then stops waiting. Without it, a busy process can keep a caller waiting until `leaseWait` ends.
+   * If someone else holds the lease, a name that is unique to that lease. It lets a caller stop waiting after
+   * two loads have ended without a value. Without it, a busy process can keep a caller waiting until
+   * `leaseWait` ends.
    */
   readonly holder?: string | undefined
 }
 
 /**
- * The right to load a key. The store keeps it alive until one of its methods is called. Any `set` or `delete`
- * of the key, `deleteTag` of one of its tags or `clear`, by any process, makes it void.
+ * The right to load a key. The store keeps it alive until one of its methods is called. It is cancelled when
+ * any process calls `set` or `delete` for the key, `deleteTag` for one of its tags, or `clear`.
  */
 export interface StoreLease {
-  /** Stores the bytes and gives `true`; if the lease is void, changes nothing and gives `false`. */
+  /**
+   * Stores the bytes and returns `true`. If the lease was cancelled, it changes nothing and returns `false`.
+   */
   commit(bytes: Uint8Array, options: StoreWriteOptions): Promise<boolean>
-  /** Removes the key's bytes, unless the lease is void: the source has no value any more. */
+  /** Removes the key's bytes, unless the lease was cancelled. Called when the loader found no value. */
   commitAbsence(): Promise<void>
-  /** Gives the lease up, and leaves the key's bytes. */
+  /** Gives up the lease, and leaves the key's bytes as they are. */
   release(): Promise<void>
 }
 
-/** What a change reached: one key, the entries with a tag, or all entries. */
+/** What a change applies to: one key, the entries with a tag, or all entries. */
 export type StoreChange =
   | { readonly kind: 'key' | 'tag'; readonly name: string }
   | { readonly kind: 'all'; readonly name?: undefined }
 
-/** Hears which copies of a store's entries are out of date. */
+/** What a store calls to tell the cache that its copies are out of date. */
 export interface StoreListener {
   /** Another process wrote or removed the key. */
   onKey(key: string): void
   /** Another process removed the entries that have the tag. */
   onTag(tag: string): void
-  /** Any may be: the store was cleared, or messages may have been lost. */
+  /** Any copy may be out of date: the store was cleared, or messages may have been lost. */
   onAll(): void
   /** The store has lost a change that it confirmed, as in a failover. The cache removes those entries again. */
   onUndone?(change: StoreChange): void

@@ -21,8 +21,10 @@ import { Tier } from './tier.js'
 import { Writer } from './writer.js'
 
 /**
- * A local cache in front of any number of stores. Keys are strings. A store that fails is a miss for reads
- * and loads; an insert or an invalidation that did not reach it rejects.
+ * An in-memory cache in front of any number of stores, such as Redis or a disk. The local cache and each
+ * store are its tiers. Keys are strings.
+ *
+ * If a store fails, reads and loads treat it as a miss, and inserts and invalidations reject.
  *
  * @example
  * const users = TieredCache.builder<User>()
@@ -57,7 +59,7 @@ export class TieredCache<V> implements AsyncDisposable {
     this.#writer.subscribe()
   }
 
-  /** Starts the settings for a new tiered cache. */
+  /** Returns a builder for a new tiered cache. */
   static builder<V = unknown>(): TieredCacheBuilder<V>
   static builder<V>(...stray: unknown[]): TieredCacheBuilder<V> {
     refuseSettings(
@@ -68,7 +70,10 @@ export class TieredCache<V> implements AsyncDisposable {
     return new TieredCacheBuilder((settings) => new TieredCache(settings))
   }
 
-  /** Reads from the nearest tier that has the key. The value is copied nearer, with its remaining lifetime. */
+  /**
+   * Returns the value from the first tier that has the key, or `undefined`. The local cache keeps a copy for
+   * the rest of its lifetime.
+   */
   get(key: string): Promise<V | undefined>
   get(key: string, stray?: unknown): Promise<V | undefined> {
     // Other caches take a loader here.
@@ -81,25 +86,34 @@ export class TieredCache<V> implements AsyncDisposable {
     })
   }
 
-  /** Writes to every tier, locally at once. If the key is loading, the loaded value will not be stored. */
+  /**
+   * Writes a value to the local cache at once, and resolves when every store has it. If the key is loading,
+   * the loaded value will not be stored.
+   *
+   * @throws If the value cannot be encoded, or a store fails. The store's error is the `cause`.
+   */
   async insert(key: string, value: V, options?: TieredInsertOptions<V>): Promise<void> {
     await this.#writer.insert(checkKey(key), value, options)
   }
 
   /**
-   * Reads a value, or loads it and stores it in every tier. Concurrent calls share one load; with a store that
-   * gives leases, so do processes. If the load fails, only its own caller rejects, and a waiter takes over.
+   * Returns the key's value from any tier, or loads it and stores it in every tier. Concurrent calls share
+   * one load, and with a Redis or disk store so do processes. If the load fails, only the caller who started
+   * it rejects, and the next caller runs its own loader.
+   *
+   * @example
+   * const user = await users.getWith(id, (id, { signal }) => db.user(id, signal))
    */
   getWith(key: string, loader: Loader<string, V, V>, options?: TieredLoadOptions<V>): Promise<V> {
     return this.#reader.getOrLoad(key, loader, GET_WITH, options) as Promise<V>
   }
 
-  /** Like `getWith`, but when the load fails, every waiter in this process rejects with that same error. */
+  /** Like `getWith`, but if the load fails, every waiting caller in this process rejects with that error. */
   tryGetWith(key: string, loader: Loader<string, V, V>, options?: TieredLoadOptions<V>): Promise<V> {
     return this.#reader.getOrLoad(key, loader, TRY_GET_WITH, options) as Promise<V>
   }
 
-  /** Like `getWith`, for a value that may not exist: if the loader gives `undefined`, nothing is stored. */
+  /** Like `getWith`, for a value that may not exist. If the loader returns `undefined`, nothing is stored. */
   optionallyGetWith(
     key: string,
     loader: Loader<string, V | undefined, V>,
@@ -109,8 +123,10 @@ export class TieredCache<V> implements AsyncDisposable {
   }
 
   /**
-   * Reads many keys, asking each store for them together, and loads those that no tier has and nobody is
-   * loading. The result keeps the order asked, without the keys that have no value.
+   * Reads many keys, asking each store for them together. It calls `loader` with those that no tier has and
+   * nobody is loading.
+   *
+   * @returns The values in the order of `keys`. Keys that have no value are left out.
    */
   getAllWith(
     keys: Iterable<string>,
@@ -120,7 +136,11 @@ export class TieredCache<V> implements AsyncDisposable {
     return this.#reader.getOrLoadAll(keys, loader, options)
   }
 
-  /** Removes a key from every tier. If the key is loading, the loaded value will not be stored. */
+  /**
+   * Removes a key from every tier. If the key is loading, the loaded value will not be stored.
+   *
+   * @throws If a store fails. The cache then keeps retrying the removal in the background.
+   */
   invalidate(key: string): Promise<void>
   async invalidate(key: string, ...others: unknown[]): Promise<void> {
     await this.#writer.removeEach('key', [key, ...furtherNames(key, others)].map(checkKey))
@@ -134,18 +154,24 @@ export class TieredCache<V> implements AsyncDisposable {
     return value
   }
 
-  /** Invalidates every entry and running load, in every tier. */
+  /** Removes every entry from every tier, and keeps running loads from storing their values. */
   invalidateAll(): Promise<void> {
     return this.#writer.remove({ kind: 'all' })
   }
 
-  /** Invalidates the entries and running loads that have this tag, in every tier. */
+  /**
+   * Removes the entries with this tag from every tier, and keeps running loads with it from storing their
+   * values.
+   */
   invalidateTag(tag: string): Promise<void>
   async invalidateTag(tag: string, ...others: unknown[]): Promise<void> {
     await this.#writer.removeEach('tag', [checkTag(tag), ...furtherNames(tag, others)])
   }
 
-  /** The settings. `timeToLive` is that of every tier; the bound, the idle time and the policy are the local cache's. */
+  /**
+   * Returns the settings. `timeToLive` applies to every tier. The size limit, the idle time and the eviction
+   * policy are those of the local cache.
+   */
   policy(): CacheSettings {
     const { local, timeToLive } = this.#settings
     return {
@@ -154,14 +180,16 @@ export class TieredCache<V> implements AsyncDisposable {
     }
   }
 
-  /** Hits and misses by tier, and loads, so far. They are this process's own, so no store is asked. */
+  /** Returns this process's counts of loads, and of hits and misses by tier. It does not ask any store. */
   stats(): TieredCacheStats {
     return statsOf(this.#local, this.#tiers, this.#fetcher)
   }
 
   /**
-   * Empties the local cache, aborts refreshes, waits for pending writes and closes the stores, which keep their entries. Loading
-   * calls still work afterwards, and store nothing. It rejects if an invalidation is left undelivered.
+   * Empties the local cache, aborts refreshes, waits for pending writes and closes the stores, which keep
+   * their entries. Loading calls still work afterwards, but store nothing.
+   *
+   * @throws If an invalidation could not be delivered to a store.
    */
   async close(): Promise<void> {
     if (this.#closing === undefined) {

@@ -50,7 +50,14 @@ export function contentId(content: Uint8Array | string, algorithm?: unknown): st
   return digestOf(bytesOf('the content', content))
 }
 
-/** A cache of files in a folder, which several threads and processes can share. It needs no closing. */
+/**
+ * A cache of files in a folder, which several threads and processes can share. Create one with
+ * `DiskCache.open`. You do not need to close it.
+ *
+ * @example
+ * const disk = await DiskCache.open('.cache', { maxSize: '1 GiB' })
+ * const { path } = await disk.getWith('report', () => renderReport())
+ */
 export class DiskCache {
   /** The absolute path of the folder. */
   readonly folder: string
@@ -213,27 +220,29 @@ export class DiskCache {
     return this.shelf.locked(() => this.shelf.ledger.totalSize)
   }
 
-  /** The number of entries. Expired entries count until they are removed. */
+  /** Returns the number of entries. Expired entries count until they are removed. */
   entryCount(): Promise<number>
   async entryCount(extra?: unknown): Promise<number> {
     refuseExtra('entryCount()', extra, TO_SELECT)
     return this.shelf.locked(() => this.shelf.ledger.count)
   }
 
-  /** The limits that this process applies. */
+  /** Returns the limits that this process opened the cache with. */
   policy(): DiskCacheSettings {
     const { maxSize, maxAge, maxCapacity, loadTimeout } = this.shelf.limits
     return { maxSize, maxAge, maxCapacity, loadTimeout }
   }
 
-  /** Removes what has expired, is over the limits or has lost its content, and leftovers of killed writers. */
+  /**
+   * Removes entries that have expired, are over the limits or have lost their content, and leftover files.
+   */
   prune(): Promise<SweepReport>
   async prune(extra?: unknown): Promise<SweepReport> {
     refuseExtra('prune()', extra, TO_LIMIT)
     return new Sweep(this.shelf).prune()
   }
 
-  /** Reads all content, and removes the entries that do not match their digest, and leftovers. */
+  /** Reads all content, and removes damaged entries and leftover files. */
   verify(): Promise<SweepReport>
   async verify(extra?: unknown): Promise<SweepReport> {
     refuseExtra('verify()', extra, 'it checks every entry; for one, call entry.verify()')

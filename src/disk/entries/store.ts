@@ -17,7 +17,12 @@ const LONGEST_PREFIX = 256
 /** Longer keys are stored under their hash. */
 const LONGEST_PLAIN_KEY = 1024
 
-/** Makes a `DiskCache` a tier of a `TieredCache`, with tags, and one load per key across its processes. */
+/**
+ * Turns a `DiskCache` into a store for a `TieredCache`, with tags and one load per key across processes.
+ *
+ * @example
+ * const users = TieredCache.builder().store(diskStore(disk, { prefix: 'users' })).build()
+ */
 export function diskStore(disk: DiskCache, options: DiskStoreOptions = {}): Store {
   checkOptions('options', options, ['prefix'])
   const { prefix = '' } = options

@@ -12,7 +12,7 @@ import type { Shelf } from './shelf.js'
 
 /** An entry that `prune` or `verify` removed. */
 export interface SweptEntry {
-  /** `undefined` if its record could not be read. */
+  /** The entry's key, or `undefined` if it could not be read from the disk. */
   readonly key: string | undefined
   /** The size of its content in bytes. */
   readonly size: number

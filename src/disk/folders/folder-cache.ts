@@ -159,7 +159,10 @@ export class FolderCache {
     }
   }
 
-  /** Removes a key from every writable layer, after any fill that is running. Users keep their folder until they release it. */
+  /**
+   * Removes a key's folder from every writable layer, after waiting for any running fill. Callers who hold
+   * the folder can use it until they release it.
+   */
   async invalidate(key: string, options: Pick<FolderOptions, 'origin'> = {}): Promise<void> {
     await this.remove(key, options)
   }
@@ -188,7 +191,10 @@ export class FolderCache {
     return count
   }
 
-  /** Describes the live folders of all layers, without validating or holding them. */
+  /**
+   * Describes the unexpired folders of all layers, without validating them or keeping them from being
+   * deleted.
+   */
   list(): Promise<FolderInfo[]>
   async list(extra?: unknown): Promise<FolderInfo[]> {
     refuseExtra('list()', extra, 'filter its result')

@@ -11,13 +11,15 @@ export type FolderValidation = 'none' | 'quick' | 'content'
 /** Puts a key's files into `folder`, which is empty. The folder keeps this path. */
 export type FolderFiller = (folder: string, context: LoadContext) => unknown
 
-/** A place to search: a location alone, or one with its settings. */
+/** One of the locations that a `FolderCache` searches, alone or with its settings. */
 export type FolderLayer =
   | DiskLocation
   | {
       /** Where the layer is. */
       readonly folder: DiskLocation
-      /** Leaves the layer as it is. One that cannot be written to is read-only without this. */
+      /**
+       * Never changes this layer. A layer that cannot be written to is read-only even without this option.
+       */
       readonly readOnly?: boolean | undefined
     }
 
@@ -41,7 +43,7 @@ export interface FolderOptions {
   readonly origin?: string | URL | undefined
   /** How the folder is checked, in place of the cache's setting. */
   readonly validation?: FolderValidation | undefined
-  /** Rejects this call alone when it aborts. A fill goes on while anyone else waits for it. */
+  /** Cancels this call only. The fill continues while other callers are waiting for it. */
   readonly signal?: AbortSignal | undefined
 }
 
@@ -63,6 +65,6 @@ export interface FolderInfo {
 
 /** A folder in use. No process prunes it until it is released, or this thread or process ends. */
 export interface CachedFolder extends FolderInfo, Disposable {
-  /** Lets it be pruned again. `using` calls this, and a second call does nothing. */
+  /** Allows the folder to be deleted again. `using` calls this, and a second call does nothing. */
   release(): void
 }

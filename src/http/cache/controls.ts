@@ -6,7 +6,7 @@ import type { HttpCacheStats } from './stats.js'
 export interface HttpCacheControls {
   /** Removes every response, including those that are still being produced. Other entries of `storage` stay. */
   invalidateAll(): Promise<void>
-  /** Hits and misses so far. On the client, each request of a chain of redirects counts. */
+  /** Returns the counts of hits and misses. On the client, each request in a chain of redirects counts. */
   stats(): HttpCacheStats
   /** The number of keys in memory, each with all its variants; `undefined` with `storage`. */
   entryCount(): number | undefined

@@ -30,7 +30,10 @@ export interface CustomPartOptions extends KeyPartOptions {
   readonly identifiesUser?: boolean | undefined
 }
 
-/** `undefined` keeps the request out of the cache; `null` is a value like any other. */
+/**
+ * What a custom part of a key may be. `undefined` keeps the request out of the cache, and `null` is a value
+ * like any other.
+ */
 export type KeyValue = string | number | bigint | boolean | null | undefined
 
 /** A missing value is `undefined`. No list at all means that the request can have no key. */

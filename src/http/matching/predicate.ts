@@ -7,7 +7,12 @@ import type { RequestView, ResponseView } from './view.js'
 
 type Test = (request: RequestView, response: ResponseView | undefined) => Eventually<boolean>
 
-/** A condition on a request, or on a request and its response. Create one with `when`. */
+/**
+ * A condition on a request, or on a request and its response. Create one with `when`.
+ *
+ * @example
+ * cacheMiddleware({ cacheRequest: when.path('/search').and(when.header('x-preview').not()) })
+ */
 export class Predicate {
   /** @internal */
   constructor(

@@ -28,7 +28,7 @@ export interface PolicyResponse {
   readonly headers?: HeadersLike | undefined
 }
 
-/** When an exchange took place, in milliseconds since 1970. */
+/** When a request was sent and its response arrived, in milliseconds since 1970. */
 interface ExchangeTimes {
   /** When the request was sent; `responseTime` by default. */
   readonly requestTime?: number | undefined
@@ -55,8 +55,12 @@ interface CheckedRequest {
 }
 
 /**
- * The caching rules of RFC 9111 for one response. It stores nothing and never changes. Times are
- * milliseconds, and each `now` is `Date.now()` by default.
+ * The caching rules of RFC 9111 for one response, for use in a cache of your own. It stores nothing and never
+ * changes. Times are in milliseconds, and each `now` is `Date.now()` by default.
+ *
+ * @example
+ * const policy = new CachePolicy(request, response)
+ * if (policy.isStorable()) responses.insert(url, { policy, body }, { timeToLive: policy.timeToLive() })
  */
 export class CachePolicy {
   #reuse: Reuse
@@ -72,7 +76,11 @@ export class CachePolicy {
     this.#target = target
   }
 
-  /** Restores a policy from the result of `toJSON`. */
+  /**
+   * Restores a policy from the result of `toJSON`.
+   *
+   * @throws A `TypeError` if `saved` is not such a result.
+   */
   static fromJSON(saved: SavedPolicy): CachePolicy {
     if (saved?.version !== 1) throw wrongNumber("a saved policy's version", saved?.version, '1')
     if (typeof saved.method !== 'string' || typeof saved.target !== 'string') {
@@ -146,7 +154,7 @@ export class CachePolicy {
     return { ...this.#reuse.saved.headers, age: this.#reuse.ageHeader(checkTime('now', now)) }
   }
 
-  /** The request's headers, with the response's validators if it `matches`. */
+  /** The request's headers, plus If-None-Match and If-Modified-Since from the response if it `matches`. */
   revalidationHeaders(request: PolicyRequest): Record<string, string> {
     const checked = checkRequest(request)
     const headers = this.#matches(checked) ? this.#reuse.conditional(checked.headers) : checked.headers

@@ -9,17 +9,19 @@ export interface RuleOptions {
    * `no-store`, `private` or `no-cache`, and never lengthens a response that users with credentials share.
    */
   readonly timeToLive?: Duration | undefined
-  /** How long after that it is served while it is refreshed in the background. */
+  /** How long a stale response is still served while it is refreshed in the background. */
   readonly staleWhileRevalidate?: Duration | undefined
-  /** How long after that it is served when the origin fails. */
+  /** How long a stale response is still served when the origin fails. */
   readonly staleIfError?: Duration | undefined
   /** Whether the cache serves more than one user. `true` by default. */
   readonly shared?: boolean | undefined
   /** The fraction of the time since Last-Modified for which a response with no lifetime is fresh. 0.1 by default. */
   readonly heuristicFraction?: number | undefined
-  /** The longest such lifetime. One day by default. */
+  /** The longest lifetime that is estimated from Last-Modified. One day by default. */
   readonly maxHeuristicLifetime?: Duration | undefined
-  /** Fields that take the place of Cache-Control (RFC 9213), such as `CDN-Cache-Control`; the first valid one counts. */
+  /**
+   * Headers that replace Cache-Control (RFC 9213), such as `CDN-Cache-Control`. The first valid one is used.
+   */
   readonly targetedFields?: readonly string[] | undefined
   /** Request headers that identify a user, besides Authorization and Cookie. */
   readonly credentialHeaders?: readonly string[] | undefined

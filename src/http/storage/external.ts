@@ -4,7 +4,7 @@ import { digest } from '../headers/fields.js'
 import { decodeRecord, encodeRecord } from './record.js'
 import { type Shelf, tagsOf, type Variants } from './shelf.js'
 
-/** What the HTTP cache needs of a `TieredCache` or a `DiskCache`. Neither is loaded unless you bring one. */
+/** The methods of a `TieredCache` or a `DiskCache` that the HTTP cache uses. */
 export interface HttpStorage {
   /** Returns the bytes, an entry whose `bytes()` returns them, or `undefined`. */
   get(key: string): Promise<unknown>

@@ -29,7 +29,7 @@ class Lru implements Policy {
   }
 }
 
-/** Evicts the entry that was read or written longest ago, exactly. */
+/** Evicts the least recently used entry: the one that was read or written longest ago. */
 export function lru(): EvictionPolicy
 export function lru(stray?: unknown): EvictionPolicy {
   return builtIn('lru', (entries) => new Lru(entries), stray)
