@@ -1,6 +1,6 @@
 import { Cache } from '../../dist/index.js'
 import { SharedCache } from '../../dist/threads/index.js'
-import { mean, printTable, takeTurns, times } from '../lib/harness.js'
+import { mean, median, printTable, runInRounds, takeTurns, times } from '../lib/harness.js'
 import { traceCases } from '../lib/traces.js'
 
 export async function threadsReads({ rounds }) {
@@ -18,6 +18,18 @@ export async function threadsReads({ rounds }) {
     'A hit on a 100-byte value from a worker, nanoseconds',
     ['value', 'lru-cache by postMessage', 'one thread', 'two threads', 'over postMessage', 'two over one'],
     rows,
+  )
+}
+
+export function threadsLongestCall({ rounds }) {
+  const results = runInRounds('cases/thread-longest-call.js', [16, 1], [], rounds)
+  printTable(
+    'The longest single call on a SharedCache of a million entries with a lifetime, milliseconds',
+    ['call', '16 shards', 'one shard'],
+    Object.keys(results[0][0]).map((call) => [
+      call,
+      ...results.map((runs) => median(runs.map((run) => run[call])).toFixed(1)),
+    ]),
   )
 }
 

@@ -5,7 +5,7 @@ import { structuredCodec } from '../codecs/structured.js'
 import { checkFunction, checkOptions, describe, wrongType } from '../common/errors.js'
 
 /** The version of the buffer's layout and protocol, as two releases of cezve can meet in one process. */
-export const FORMAT = 'cezve/threads 2'
+export const FORMAT = 'cezve/threads 3'
 
 /** What `SharedCache.attach` takes. It passes through `workerData` and `postMessage`; its other fields are private. */
 export interface SharedCacheHandle {

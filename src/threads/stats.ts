@@ -39,13 +39,13 @@ export function statsOf<V>(store: Store<V>): CacheStats {
 }
 
 export function memoryStatsOf<V>(store: Store<V>): SharedMemoryStats {
-  const { buckets, heap, sketch } = store.layout.shard
+  const { groups, heap, sketch } = store.layout.shard
   const totalBytes = store.settings.buffer.byteLength
   const payloadBytes = store.sum((table) => table.words[PAYLOAD_BYTES])
   const count = store.sum((table) => table.words[ENTRY_COUNT])
   const overheadBytes = totalBytes - payloadBytes
-  const index = (heap - buckets) * 4 * store.shards.length
-  const popularity = (buckets - sketch) * 4 * store.shards.length
+  const index = (heap - groups) * 4 * store.shards.length
+  const popularity = (groups - sketch) * 4 * store.shards.length
   const loads = store.sum((table) => table.queues.weight(LEASES))
   // Deadlines and queue links are in the entries' headers.
   const slots = overheadBytes - index - popularity - loads

@@ -21,6 +21,7 @@ import { Shard } from './memory/shard.js'
 import type { Table, Write } from './memory/table.js'
 
 const BUCKETS_PER_STEP = 256
+const GROUPS_PER_STEP = 128
 
 /** A key, with where it belongs. */
 export interface Place {
@@ -144,17 +145,20 @@ export class Store<V> {
   *candidateKeys(): Generator<string> {
     for (const shard of this.shards) {
       for (let first = 0; first < shard.table.records.bucketCount; first += BUCKETS_PER_STEP) {
-        yield* shard.locked((table) => table.keysIn(first, BUCKETS_PER_STEP)) ?? []
+        const keys = shard.locked((table, now) => table.keysIn(first, BUCKETS_PER_STEP, now))
+        if (keys === undefined) break
+        yield* keys
       }
     }
   }
 
   /** In steps, as a lock that was held for the whole of a large shard could pass for a stalled thread's. */
   sweep(): void {
+    const { buckets, groups } = this.layout.shard
     for (const shard of this.shards) {
       const hasTimed = () => shard.table.words[TIMED_COUNT] > 0
-      for (let left = shard.table.records.bucketCount; left > 0 && hasTimed(); left -= BUCKETS_PER_STEP) {
-        shard.locked((table, now) => table.sweep(BUCKETS_PER_STEP, now))
+      for (let left = buckets - groups; left > 0 && hasTimed(); left -= GROUPS_PER_STEP) {
+        shard.locked((table, now) => table.sweep(GROUPS_PER_STEP, now))
       }
     }
   }

@@ -4,7 +4,7 @@ import { runInNewContext } from 'node:vm'
 import { Cache } from 'cezve'
 import { SharedCache } from 'cezve/threads'
 import { expect, test } from 'vitest'
-import { collect, range, seededRandom } from '../support/helpers.js'
+import { collect, manualLoader, range, seededRandom } from '../support/helpers.js'
 import { small } from './support/threads.js'
 import { churn, verify } from './support/values.js'
 
@@ -129,6 +129,28 @@ test('long churn loses no byte and tears no value', () => {
   expect([cache.entryCount(), cache.weightedSize(), cache.memoryStats().freeBytes]).toEqual([0, 0, empty])
 })
 
+test.each([100, 5000])('invalidateAll of %i entries frees all but the running loads', async (count) => {
+  const cache = small('1 MiB').timeToLive('1h').build()
+  const other = SharedCache.attach(cache.handle)
+  const empty = cache.memoryStats().freeBytes
+  for (const n of range(count)) cache.insert(`old${n}`, 'x'.repeat(150))
+  // Long keys make each lease a chain through these holes.
+  for (const n of range(count / 2)) cache.invalidate(`old${2 * n}`)
+  const keys = range(20).map((n) => `${n}`.padEnd(1 + 50 * n, 'k'))
+  const loader = manualLoader()
+  const calls = [cache, other].flatMap((each) => keys.map((key) => each.getWith(key, loader)))
+  const before = cache.entryCount() + cache.stats().removals.explicit
+  cache.invalidateAll()
+  expect([cache.entryCount(), cache.weightedSize(), [...cache]]).toEqual([0, 0, []])
+  expect(cache.stats().removals.explicit).toBe(before)
+  expect(churn(cache, 1, 5000)).toBeGreaterThan(0)
+  for (const [at, call] of loader.calls.entries()) call.resolve(keys[at])
+  expect(await Promise.all(calls)).toEqual([...keys, ...keys])
+  expect(keys.filter((key) => cache.containsKey(key))).toEqual([])
+  cache.invalidateAll()
+  expect(cache.memoryStats().freeBytes).toBe(empty)
+})
+
 test('writes reclaim expired entries, however popular', () => {
   let now = 0
   const cache = small()
@@ -139,6 +161,19 @@ test('writes reclaim expired entries, however popular', () => {
   now = 1
   for (const n of range(350)) cache.insert(`new${n}`, 'x'.repeat(500))
   expect([...cache.keys()].length).toBeGreaterThan(330)
+})
+
+test.each([-50, 0.1, 1.7e12])('runPendingTasks frees just what is due, on a clock from %d', (start) => {
+  let now = start
+  const cache = small()
+    .clock(() => now)
+    .build()
+  for (const n of range(1000)) cache.insert(`k${n}`, 'x', { timeToLive: 1 + (n % 100) })
+  for (const passed of range(101)) {
+    now = start + passed
+    cache.runPendingTasks()
+    expect(cache.entryCount()).toBe(1000 - 10 * passed)
+  }
 })
 
 test('the hit ratio is near that of a Cache with as many entries', () => {

@@ -26,7 +26,7 @@ export class ShardEntries implements AdmissionEntries {
     private readonly records: Records,
     layout: ShardLayout,
   ) {
-    const readWords = layout.buckets - layout.reads
+    const readWords = layout.groups - layout.reads
     this.reads = new Uint8Array(words.buffer, words.byteOffset + layout.reads * 4, readWords * 4)
   }
 

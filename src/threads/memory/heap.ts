@@ -24,6 +24,9 @@ const SLACK_SHARE = 1 / 32
 export class Heap {
   /** The bytes of the largest allocation. */
   readonly capacity: number
+  // Those of `bytes`, whose getters are calls.
+  private readonly buffer: ArrayBufferLike
+  private readonly byteOffset: number
 
   constructor(
     private readonly words: Int32Array,
@@ -31,6 +34,8 @@ export class Heap {
     private readonly layout: ShardLayout,
   ) {
     this.capacity = (layout.end - 1 - layout.heap - EXTENT_HEADER_WORDS) * 4
+    this.buffer = bytes.buffer
+    this.byteOffset = bytes.byteOffset
   }
 
   /** An allocation of up to this many bytes succeeds. */
@@ -38,13 +43,22 @@ export class Heap {
     return this.words[FREE_BYTES]
   }
 
-  clear(): void {
-    const { end, heap } = this.layout
-    this.words[FIRST_FREE] = 0
-    this.words[FREE_BYTES] = 0
+  /** Frees all other allocations, without looking at them. */
+  keepOnly(allocations: readonly number[]): void {
+    const { layout, words } = this
     // The last word stands for an extent in use, so that nothing merges past the end.
-    this.words[end - 1] = 0
-    this.addFree(heap, end - 1 - heap)
+    const kept = [layout.end - 1]
+    words[layout.end - 1] = 0
+    for (const first of allocations) {
+      for (let extent = first; extent !== 0; extent = words[extent + NEXT]) kept.push(extent)
+    }
+    words[FIRST_FREE] = 0
+    words[FREE_BYTES] = 0
+    let gap = layout.heap
+    for (const extent of Int32Array.from(kept).sort()) {
+      if (gap < extent) this.addFree(gap, extent - gap)
+      gap = extent + this.sizeOf(extent)
+    }
   }
 
   /** Gives the first extent, which has at least `SMALLEST_EXTENT` words. */
@@ -91,7 +105,7 @@ export class Heap {
 
   /** Fills `target` from an allocation. Without the lock the chain may be garbage: it then ends early. */
   read(first: number, offset: number, target: Uint8Array): void {
-    const { buffer, byteOffset } = this.bytes
+    const { buffer, byteOffset } = this
     for (let extent = first, skip = offset, done = 0; done < target.length; skip += EXTENT_HEADER_WORDS * 4) {
       const span = this.spanOf(extent)
       if (extent <= 0 || span < SMALLEST_EXTENT * 4 || extent * 4 + span > this.bytes.length) return

@@ -31,6 +31,9 @@ const HEADER_WORDS = 48
 /** Room for the longest header of a record. */
 export const SMALLEST_EXTENT = 12
 
+/** Expired records are looked for in one group of buckets at a time. */
+export const BUCKETS_PER_GROUP = 8
+
 const BYTES_PER_BUCKET = 224
 const BYTES_PER_SKETCH_WORD = 192
 const FEWEST_SKETCH_WORDS = 512
@@ -46,6 +49,7 @@ export interface ShardLayout {
   readonly histories: number
   readonly historyWords: number
   readonly reads: number
+  readonly groups: number
   readonly buckets: number
   readonly heap: number
   readonly end: number
@@ -65,12 +69,15 @@ export function layoutOf(bytes: number, shardCount: number): Layout {
   const historyWords = RecentHashes.wordsFor(
     Math.max(shardBytes / BYTES_PER_HISTORY_PLACE, FEWEST_HISTORY_PLACES),
   )
-  const end = shardBytes / 4
+  // V8 would keep some of these as doubles, which makes a hit a tenth slower. `>>` and `| 0` give small integers.
+  const end = shardBytes >> 2
   const sketchWords = ceilPowerOfTwo(Math.max(shardBytes / BYTES_PER_SKETCH_WORD, FEWEST_SKETCH_WORDS))
-  const histories = HEADER_WORDS + sketchWords
-  const reads = histories + 3 * historyWords
-  const buckets = reads + Math.ceil(end / SMALLEST_EXTENT / 4)
-  const heap = buckets + Math.ceil(shardBytes / BYTES_PER_BUCKET)
-  const shard = { sketch: HEADER_WORDS, histories, historyWords, reads, buckets, heap, end }
+  const histories = (HEADER_WORDS + sketchWords) | 0
+  const reads = (histories + 3 * historyWords) | 0
+  const groups = (reads + Math.ceil(end / SMALLEST_EXTENT / 4)) | 0
+  const groupCount = Math.ceil(shardBytes / BYTES_PER_BUCKET / BUCKETS_PER_GROUP)
+  const buckets = (groups + groupCount) | 0
+  const heap = (buckets + groupCount * BUCKETS_PER_GROUP) | 0
+  const shard = { sketch: HEADER_WORDS, histories, historyWords, reads, groups, buckets, heap, end }
   return { seatCount, firstShardByte, shard }
 }

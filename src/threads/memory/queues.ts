@@ -54,6 +54,10 @@ export class Queues {
     words[BYTES + queue] -= this.records.sizeOf(record)
   }
 
+  clear(queue: number): void {
+    for (const field of [OLDEST, NEWEST, BYTES]) this.words[field + queue] = 0
+  }
+
   moveTo(queue: number, record: number): void {
     this.remove(record)
     this.push(queue, record)

@@ -118,7 +118,11 @@ export class Records {
 
   /** The newest record in the hash's bucket. */
   firstWith(hash: number): number {
-    return this.words[this.bucketOf(hash)]
+    return this.firstIn(this.bucketOf(hash))
+  }
+
+  bucketOf(hash: number): number {
+    return (hash >>> 1) % this.bucketCount
   }
 
   nextInBucket(record: number): number {
@@ -128,22 +132,27 @@ export class Records {
   add(hash: number, { meta, payload, size, valueBytes }: Draft): number {
     const words = this.words
     const record = this.heap.allocate(size)
-    const bucket = this.bucketOf(hash)
     words[record + HASH] = hash
     words[record + META] = meta
     words[record + VALUE_BYTES] = valueBytes
-    words[record + CHAIN] = words[bucket]
-    words[bucket] = record
+    this.link(record)
     this.heap.write(record, this.headerWordsOf(record) * 4, payload, this.payloadBytesOf(record))
     return record
   }
 
   remove(record: number): void {
     const words = this.words
-    let link = this.bucketOf(words[record + HASH])
+    let link = this.buckets + this.bucketOf(words[record + HASH])
     while (words[link] !== record) link = words[link] + CHAIN
     words[link] = words[record + CHAIN]
     this.heap.free(record)
+  }
+
+  /** Removes all other records, without looking at them. These stay where they are. */
+  keepOnly(records: readonly number[]): void {
+    this.words.fill(0, this.buckets, this.buckets + this.bucketCount)
+    for (const record of records) this.link(record)
+    this.heap.keepOnly(records)
   }
 
   kindOf(record: number): number {
@@ -205,12 +214,15 @@ export class Records {
     return { form, data }
   }
 
-  private keyBytesOf(record: number): number {
-    return this.words[record + META] >>> KEY_BYTES_SHIFT
+  private link(record: number): void {
+    const words = this.words
+    const bucket = this.buckets + this.bucketOf(words[record + HASH])
+    words[record + CHAIN] = words[bucket]
+    words[bucket] = record
   }
 
-  private bucketOf(hash: number): number {
-    return this.buckets + ((hash >>> 1) % this.bucketCount)
+  private keyBytesOf(record: number): number {
+    return this.words[record + META] >>> KEY_BYTES_SHIFT
   }
 
   private hasKey(record: number, key: string): boolean {

@@ -3,6 +3,7 @@ import { EXPIRED, EXPLICIT, REPLACED, SIZE } from '../../engine/index.js'
 import { ShardAdmission, ShardEntries } from './admission.js'
 import { Heap } from './heap.js'
 import {
+  BUCKETS_PER_GROUP,
   CHANGES,
   ENTRY_COUNT,
   FIRST_FREE,
@@ -29,7 +30,9 @@ import {
   Records,
 } from './records.js'
 
-const BUCKETS_SWEPT_PER_WRITE = 8
+/** A purge of more entries than this clears the whole table, which is quicker than visiting them. */
+const MOST_PURGED_SINGLY = 256
+const ENTRY_QUEUES = [WINDOW, PROBATION, PROTECTED]
 
 /** An entry that is ready to be stored. */
 export interface Write {
@@ -48,10 +51,12 @@ export class Table {
   private readonly admission: ShardAdmission
   /** By cause. */
   readonly removals: Float64Array
+  /** For each group of buckets, a time before which nothing in it expires. It spares a sweep the records. */
+  private readonly soonest: Float32Array
 
   constructor(
     readonly words: Int32Array,
-    private readonly layout: ShardLayout,
+    layout: ShardLayout,
   ) {
     const bytes = Buffer.from(words.buffer, words.byteOffset, words.byteLength)
     this.heap = new Heap(words, bytes, layout)
@@ -60,6 +65,8 @@ export class Table {
     this.entries = new ShardEntries(words, this.records, layout)
     this.admission = new ShardAdmission(words, this.heap, this.entries, this.queues, layout)
     this.removals = new Float64Array(words.buffer, words.byteOffset + REMOVALS * 4, 4)
+    const { buckets, groups } = layout
+    this.soonest = new Float32Array(words.buffer, words.byteOffset + groups * 4, buckets - groups)
   }
 
   /** Makes an empty table of whatever is there. It trusts none of it, so it can itself be cut short. */
@@ -67,8 +74,7 @@ export class Table {
     const words = this.words
     words[CHANGES]++
     words.fill(0, FIRST_FREE, REMOVALS)
-    words.fill(0, this.layout.buckets, this.layout.heap)
-    this.heap.clear()
+    this.keepOnly([])
     this.admission.reset()
   }
 
@@ -113,7 +119,7 @@ export class Table {
   /** Adds a record of any kind that `canHold` allows, and evicts others for it. */
   add(hash: number, draft: Draft, queue: number, deadline: number, now: number): number {
     const { records, words } = this
-    this.sweep(BUCKETS_SWEPT_PER_WRITE, now)
+    this.sweep(1, now)
     while (this.heap.freeBytes < draft.size) {
       const victim = this.admission.victimFor(draft.size)
       if (victim === 0) throw new Error('A SharedCache shard has lost track of its space, and was emptied')
@@ -121,7 +127,11 @@ export class Table {
     }
     const record = records.add(hash, draft)
     if (records.headerWordsOf(record) !== PLAIN_HEADER) records.setTimeAt(record + DEADLINE, deadline)
-    if (deadline !== Number.POSITIVE_INFINITY) words[TIMED_COUNT]++
+    if (deadline !== Number.POSITIVE_INFINITY) {
+      words[TIMED_COUNT]++
+      const group = Math.floor(records.bucketOf(hash) / BUCKETS_PER_GROUP)
+      if (deadline < this.soonest[group]) this.soonest[group] = deadline
+    }
     // They were its address's former record's.
     this.entries.takeReads(record)
     if (queue === WINDOW) this.admission.onInsert(record as Slot)
@@ -161,42 +171,72 @@ export class Table {
     }
   }
 
-  /** Removes every entry and detaches every lease. Popularity is kept. */
+  /** Removes every entry and detaches every lease. The sketch is kept. */
   purge(now: number): void {
-    const { queues, records } = this
-    this.words[CHANGES]++
-    for (const queue of [WINDOW, PROBATION, PROTECTED]) {
+    const { queues, records, words } = this
+    words[CHANGES]++
+    const leases: number[] = []
+    for (let lease = queues.first(LEASES); lease !== 0; lease = queues.next(lease)) {
+      records.setKind(lease, DETACHED_LEASE)
+      leases.push(lease)
+    }
+    if (words[ENTRY_COUNT] > MOST_PURGED_SINGLY) this.keepOnly(leases)
+    for (const queue of ENTRY_QUEUES) {
       for (let record = queues.first(queue); record !== 0; record = queues.first(queue)) {
         this.remove(record, now < records.deadlineOf(record) ? EXPLICIT : EXPIRED)
       }
     }
-    for (let lease = queues.first(LEASES); lease !== 0; lease = queues.next(lease)) {
-      records.setKind(lease, DETACHED_LEASE)
-    }
   }
 
-  /** Frees what has expired in the next `count` buckets. */
+  /** Frees what has expired in the next `count` groups of buckets. */
   sweep(count: number, now: number): void {
-    const { records, words } = this
+    const { soonest, words } = this
+    // Rounding both times alike never makes a deadline that has passed look later.
+    const roundedNow = Math.fround(now)
     for (let left = count; left > 0 && words[TIMED_COUNT] > 0; left--) {
-      words[SWEEP_CURSOR] = (words[SWEEP_CURSOR] + 1) % records.bucketCount
-      for (let record = records.firstIn(words[SWEEP_CURSOR]); record !== 0; ) {
-        const next = records.nextInBucket(record)
-        if (records.deadlineOf(record) <= now) this.remove(record, EXPIRED)
-        record = next
-      }
+      const group = (words[SWEEP_CURSOR] + 1) % soonest.length
+      words[SWEEP_CURSOR] = group
+      if (soonest[group] <= roundedNow) soonest[group] = this.sweepGroup(group, now)
     }
   }
 
-  /** The entries' keys in `count` buckets from `first`. */
-  keysIn(first: number, count: number): string[] {
+  /** The live entries' keys in `count` buckets from `first`, unless the table has no entries at all. */
+  keysIn(first: number, count: number, now: number): string[] | undefined {
+    if (this.words[ENTRY_COUNT] === 0) return undefined
     const records = this.records
     const keys: string[] = []
     for (let bucket = first; bucket < Math.min(first + count, records.bucketCount); bucket++) {
       for (let record = records.firstIn(bucket); record !== 0; record = records.nextInBucket(record)) {
-        if (records.kindOf(record) === ENTRY) keys.push(records.keyOf(record))
+        if (records.kindOf(record) === ENTRY && now < records.deadlineOf(record))
+          keys.push(records.keyOf(record))
       }
     }
     return keys
+  }
+
+  /** Gives the soonest deadline of the records that stay. */
+  private sweepGroup(group: number, now: number): number {
+    const records = this.records
+    let soonest = Number.POSITIVE_INFINITY
+    for (let bucket = group * BUCKETS_PER_GROUP; bucket < (group + 1) * BUCKETS_PER_GROUP; bucket++) {
+      for (let record = records.firstIn(bucket); record !== 0; ) {
+        const next = records.nextInBucket(record)
+        const deadline = records.deadlineOf(record)
+        if (deadline <= now) this.remove(record, EXPIRED)
+        else soonest = Math.min(soonest, deadline)
+        record = next
+      }
+    }
+    return soonest
+  }
+
+  /** No entry is looked at, so one that had expired counts as invalidated too. */
+  private keepOnly(leases: readonly number[]): void {
+    const words = this.words
+    this.removals[EXPLICIT] += words[ENTRY_COUNT]
+    for (const count of [ENTRY_COUNT, PAYLOAD_BYTES, TIMED_COUNT]) words[count] = 0
+    for (const queue of ENTRY_QUEUES) this.queues.clear(queue)
+    this.soonest.fill(Number.POSITIVE_INFINITY)
+    this.records.keepOnly(leases)
   }
 }
