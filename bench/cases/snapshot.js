@@ -5,27 +5,16 @@ import { Writable } from 'node:stream'
 import { Cache } from '../../dist/index.js'
 import { readSnapshot, writeSnapshot } from '../../dist/snapshot/index.js'
 import { retainedBytes } from '../lib/harness.js'
+import { smallEntries } from '../lib/snapshot-shapes.js'
 
 const [step, shape, count, path] = process.argv.slice(2)
 const entries = Number(count)
-const bounded = () => Cache.builder().maxCapacity(entries)
-const shapes = {
-  numbers: { builder: bounded, entry: (n) => [n, n] },
-  strings: { builder: bounded, entry: (n) => [`user:${n}`, `name ${n}`] },
-  'objects with a lifetime': {
-    builder: () => bounded().timeToLive('1h'),
-    entry: (n) => [`user:${n}`, { id: n, name: `name ${n}` }],
-  },
-  'strings under maxMemory': {
-    builder: () => Cache.builder().maxMemory('1 GiB'),
-    entry: (n) => [`user:${n}`, `name ${n}`],
-  },
-}
-const cache = shapes[shape].builder().build()
+const { entry, configure } = smallEntries[shape]
+const cache = configure(Cache.builder(), entries).build()
 
 /** Keys and values are made beforehand, so that only the inserts are timed. */
 function fill() {
-  const pairs = Array.from({ length: entries }, (_, n) => shapes[shape].entry(n))
+  const pairs = Array.from({ length: entries }, (_, n) => entry(n))
   globalThis.gc()
   const start = performance.now()
   for (const [key, value] of pairs) cache.insert(key, value)

@@ -1,14 +1,13 @@
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { median, printTable, runAlone, times } from '../lib/harness.js'
-
-const SHAPES = ['numbers', 'strings', 'objects with a lifetime', 'strings under maxMemory']
+import { median, printTable, runAlone, runInRounds, times } from '../lib/harness.js'
+import { smallEntries, snapshotShapes } from '../lib/snapshot-shapes.js'
 
 export function snapshot({ rounds, entries = 1_000_000 }) {
   const folder = mkdtempSync(join(tmpdir(), 'cezve-bench-'))
   try {
-    const rows = SHAPES.map((shape) => {
+    const rows = Object.keys(smallEntries).map((shape) => {
       const run = (step) => runAlone('cases/snapshot.js', [step, shape, entries, join(folder, 'snapshot')])
       const runs = Array.from({ length: rounds }, () => ({ write: run('write'), read: run('read') }))
       const middle = (figure) => median(runs.map(figure))
@@ -37,6 +36,26 @@ export function snapshot({ rounds, entries = 1_000_000 }) {
         'added memory',
         'bytes an entry',
       ],
+      rows,
+    )
+  } finally {
+    rmSync(folder, { recursive: true })
+  }
+}
+
+export function snapshotGap({ rounds }) {
+  const folder = mkdtempSync(join(tmpdir(), 'cezve-bench-'))
+  try {
+    const rows = Object.entries(snapshotShapes).map(([shape, { entries }]) => {
+      const args = [shape, join(folder, 'snapshot')]
+      const [write, read, map] = runInRounds('cases/snapshot-gap.js', ['write', 'read', 'map'], args, rounds)
+      const middle = (runs, figure) => median(runs.map((run) => run[figure])).toFixed(1)
+      const both = (runs) => [middle(runs, 'gap'), middle(runs, 'own')]
+      return [`${entries} ${shape}`, ...both(write), ...both(read), middle(map, 'gap')]
+    })
+    printTable(
+      'The longest gap of the event loop during a snapshot, milliseconds',
+      ['entries', 'write', 'less the collector', 'read', 'less the collector', 'filling a Map'],
       rows,
     )
   } finally {
