@@ -58,6 +58,8 @@ async function read<K, V>(
     for (let frame = await frames.frame(); frame.kind !== END; frame = await frames.frame()) {
       if (frame.kind !== ENTRIES) throw damaged(`it has a frame of the unknown kind ${frame.kind}`)
       const page = decodePage(frame.body)
+      // Weighing a large value can take as long again as decoding it.
+      await nextTurn()
       await inTurns(restorer.add(page))
       entriesToCome -= page.length
       await nextTurn()

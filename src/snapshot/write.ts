@@ -58,6 +58,8 @@ async function write<K, V>(
   async function* chunks(): AsyncGenerator<Uint8Array> {
     yield frames.preamble()
     yield* frames.frame(HEADER, header)
+    // Setting up the streams has taken this turn, and the first page is the slowest.
+    await nextTurn()
     while (!walk.isDone) {
       const body = collector.next()
       if (body === undefined) await nextTurn()
