@@ -15,6 +15,16 @@ export function longestWrite({ rounds }) {
   )
 }
 
+export function longestCall({ rounds }) {
+  const setUps = ['maxCapacity', 'timeToLive', 'maxMemory', 'costAware', 'a tag each']
+  const results = runInRounds('cases/longest-call.js', setUps, [], rounds)
+  const rows = Object.keys(results[0][0]).map((kind) => [
+    kind,
+    ...results.map((runs) => median(runs.map((run) => run[kind])).toFixed(1)),
+  ])
+  printTable('The longest single call at a million entries, milliseconds', ['while', ...setUps], rows)
+}
+
 export function longestRead({ rounds }) {
   const rows = ['short strings', 'UUIDs'].flatMap((kind) =>
     [50_000, 1_000_000].map((entries) => {

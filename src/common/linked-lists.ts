@@ -1,5 +1,6 @@
-import { resized } from './arrays.js'
+import { resizedInSteps } from './arrays.js'
 import { NO_SLOT, type Slot, type SlotColumn } from './slot.js'
+import type { Steps } from './steps.js'
 
 /**
  * Numbered doubly linked lists of slots, in one typed array. A slot is in at most one of them.
@@ -57,8 +58,8 @@ export class LinkedLists implements SlotColumn {
     links[node] = 0
   }
 
-  resize(length: number): void {
-    this.links = resized(this.links, this.slotBase + length * 2)
+  *resize(length: number): Steps {
+    this.links = yield* resizedInSteps(this.links, this.slotBase + length * 2)
   }
 
   move(from: Slot, to: Slot): void {

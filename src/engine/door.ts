@@ -128,7 +128,7 @@ export class Door<K, V> {
   private viewAt(slot: Slot, now: number): EntryView<K, V> | undefined {
     const { eviction, expiry, extras, slots } = this.table
     if (slot === NO_SLOT || this.table.causeOfDeath(slot, now) !== undefined) return undefined
-    const writeTime = extras?.writeTimes?.times[slot] ?? expiry?.writeTimeOf(slot)
+    const writeTime = extras?.writeTimes?.get(slot) ?? expiry?.writeTimeOf(slot)
     return {
       key: this.table.keyAt(slot),
       id: slots.keyAt(slot),

@@ -13,7 +13,8 @@ import { Door } from './door.js'
 import { EntryTable } from './entry-table.js'
 import type { KeyIndex } from './keys/key-index.js'
 import { Maintenance } from './maintenance.js'
-import { AFTER_READ, type Slots } from './storage/slots.js'
+import { IN_PAGE } from './storage/cell-column.js'
+import { AFTER_READ, SLOT_PAGE_BITS, type Slots } from './storage/slots.js'
 import type { EngineSettings, EntryPredicate, ErrorReporter, Id, Observers, WriteOptions } from './types.js'
 import { Writer } from './writer.js'
 
@@ -102,10 +103,10 @@ export class Engine<K, V> {
     this.hits++
     // `onRead` and `valueAt`, written out: V8 compiles this while the cache is cold, and does not inline
     // what was rarely called by then.
-    const { cells, reads } = this.slots
+    const { pages, reads } = this.slots
     if (this.eviction.isEager) this.eviction.onRead(slot)
     else reads[slot] = AFTER_READ[reads[slot]]
-    return cells[2 * slot + 1] as V
+    return pages[slot >> SLOT_PAGE_BITS][((slot << 1) & IN_PAGE) + 1] as V
   }
 
   peek(id: Id): V | undefined {

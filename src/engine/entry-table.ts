@@ -69,7 +69,7 @@ export class EntryTable<K, V> {
   /** The key as the caller gave it. */
   keyAt(slot: Slot): K {
     const originals = this.extras?.originalKeys
-    return (originals === undefined ? this.slots.keyAt(slot) : originals.cells[slot]) as K
+    return (originals === undefined ? this.slots.keyAt(slot) : originals.get(slot)) as K
   }
 
   /** The time, where anything depends on it: reading the clock costs more than the rest of a hit. */

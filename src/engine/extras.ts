@@ -36,8 +36,8 @@ export class Extras<K, V> {
   onWrite(slot: Slot, key: K, now: number, options?: WriteOptions, buffers?: object[]): void {
     this.onRemove(slot)
     const age = options?.age ?? 0
-    if (this.originalKeys !== undefined) this.originalKeys.cells[slot] = this.meter?.compact(key) ?? key
-    if (this.writeTimes !== undefined) this.writeTimes.times[slot] = now - age
+    if (this.originalKeys !== undefined) this.originalKeys.set(slot, this.meter?.compact(key) ?? key)
+    if (this.writeTimes !== undefined) this.writeTimes.set(slot, now - age)
     this.refreshTimes?.onWrite(slot, now, age)
     if (options?.tags !== undefined) {
       this.tags ??= this.slots.attach(new Tags(this.meter))

@@ -46,6 +46,6 @@ export function* sampleOf<K, V>({ extras, slots }: EntryTable<K, V>, most: numbe
       (isSmall ? step : Math.floor(((start + step * GOLDEN_RATIO) % 1) * slots.capacity))) as Slot
     if (!slots.isUsed(slot)) continue
     found++
-    yield [slots.keyAt(slot), extras?.originalKeys?.cells[slot], slots.valueAt(slot)]
+    yield [slots.keyAt(slot), extras?.originalKeys?.get(slot), slots.valueAt(slot)]
   }
 }

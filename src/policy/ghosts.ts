@@ -1,6 +1,7 @@
 import { ceilPowerOfTwo } from '../common/arrays.js'
 import { LinkedLists } from '../common/linked-lists.js'
 import { NO_SLOT, type Slot } from '../common/slot.js'
+import { finish } from '../common/steps.js'
 
 /** The number of a ghost's place, which is good until the ghosts next change. */
 export type Ghost = Slot
@@ -31,7 +32,7 @@ export class Ghosts {
   ) {
     const length = places + 1
     this.lists = new LinkedLists(listCount)
-    this.lists.resize(length)
+    finish(this.lists.resize(length))
     this.totals = new Float64Array(listCount)
     this.notes = new Float64Array(length * notesEach)
     this.hashes = new Int32Array(length)

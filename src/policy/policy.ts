@@ -1,4 +1,5 @@
 import type { Slot } from '../common/slot.js'
+import type { Steps } from '../common/steps.js'
 
 /** A way to choose which entry leaves a full cache. The same object can be used by any number of caches. */
 export interface EvictionPolicy {
@@ -51,6 +52,8 @@ export interface Policy {
    * `length`.
    */
   onResize?(length: number): void
+  /** @internal `onResize` in parts, for a policy that stays usable between them. */
+  resizeInSteps?(length: number): Steps
   /** Called when an entry has moved to a free slot. The queues are updated automatically. */
   onMove?(from: Slot, to: Slot): void
 }

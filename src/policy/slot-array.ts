@@ -1,5 +1,6 @@
-import { resized } from '../common/arrays.js'
+import { resizedInSteps } from '../common/arrays.js'
 import type { Slot } from '../common/slot.js'
+import type { Steps } from '../common/steps.js'
 
 /** Slots side by side, each of which knows its position. Random draws from it, and LRU-K keeps a heap in it. */
 export class SlotArray {
@@ -35,9 +36,9 @@ export class SlotArray {
     return last
   }
 
-  resize(length: number): void {
-    this.slots = resized(this.slots, length)
-    this.positions = resized(this.positions, length)
+  *resize(length: number): Steps {
+    this.slots = yield* resizedInSteps(this.slots, length)
+    this.positions = yield* resizedInSteps(this.positions, length)
   }
 
   move(from: Slot, to: Slot): void {

@@ -66,8 +66,7 @@ export class CapacityBound<K, V> extends Bound<K, V> {
   }
 
   private grow(): void {
-    const { slots, sizing } = this.table
-    sizing.resize(sizing.prepared > slots.capacity ? sizing.prepared : this.nextCapacity())
+    this.table.sizing.growTo(this.nextCapacity())
     if (this.isWeighted && !this.hasWarned) this.warnOfOverhead()
   }
 

@@ -1,5 +1,6 @@
 import { checkWholeNumber } from '../../common/errors.js'
 import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
+import type { Steps } from '../../common/steps.js'
 import { GuardedPolicy } from '../../policy/guarded-policy.js'
 import {
   type EvictionPolicy,
@@ -103,11 +104,13 @@ export class Eviction implements PolicyEntries, SlotColumn {
     if (before === 0) this.onInsert(slot)
   }
 
-  resize(length: number): void {
+  *resize(length: number): Steps {
     // The end of a growth in steps comes here again, and a policy may rebuild all that it has.
     if (length === this.length) return
+    this.length = 0
+    if (this.policy.resizeInSteps === undefined) this.policy.onResize?.(length)
+    else yield* this.policy.resizeInSteps(length)
     this.length = length
-    this.policy.onResize?.(length)
   }
 
   move(from: Slot, to: Slot): void {

@@ -33,9 +33,12 @@ export class PinnedBuffers {
 
   hold(slot: Slot, buffers: readonly object[]): void {
     if (buffers.length === 1) {
-      this.held.cells[slot] = this.pin(buffers[0])
+      this.held.set(slot, this.pin(buffers[0]))
     } else {
-      this.held.cells[slot] = buffers.map((buffer) => this.pin(buffer))
+      this.held.set(
+        slot,
+        buffers.map((buffer) => this.pin(buffer)),
+      )
       this.bookkeepingBytes += LIST_BYTES + 8 * buffers.length
     }
   }

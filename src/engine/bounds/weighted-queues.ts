@@ -1,6 +1,7 @@
-import { resized } from '../../common/arrays.js'
+import { resizedInSteps } from '../../common/arrays.js'
 import { LinkedLists } from '../../common/linked-lists.js'
 import type { Slot } from '../../common/slot.js'
+import type { Steps } from '../../common/steps.js'
 import type { Queues } from '../../policy/policy.js'
 import type { Slots } from '../storage/slots.js'
 
@@ -57,9 +58,9 @@ export class WeightedQueues extends LinkedLists implements Queues {
     if (this.isLinked(slot)) this.weights[this.membership[slot]] += gain
   }
 
-  override resize(length: number): void {
-    super.resize(length)
-    this.membership = resized(this.membership, length)
+  override *resize(length: number): Steps {
+    yield* super.resize(length)
+    this.membership = yield* resizedInSteps(this.membership, length)
   }
 
   override move(from: Slot, to: Slot): void {

@@ -58,18 +58,18 @@ export class Expiry<K, V> {
   }
 
   deadlineOf(slot: Slot): number {
-    return this.deadlines.times[slot]
+    return this.deadlines.get(slot)
   }
 
   /** When an entry has to be freed. */
   endOf(slot: Slot): number {
-    return this.deadlines.times[slot] + this.grace
+    return this.deadlines.get(slot) + this.grace
   }
 
   /** When an entry will expire however often it is read, if no hook says otherwise. */
   limitOf(slot: Slot): number {
     if (!this.followsReads) return this.deadlineOf(slot)
-    return Math.min(this.liveLimits?.times[slot] ?? NEVER, this.hookLimits?.times[slot] ?? NEVER)
+    return Math.min(this.liveLimits?.get(slot) ?? NEVER, this.hookLimits?.get(slot) ?? NEVER)
   }
 
   /** When an entry was written, where its deadline tells. */
@@ -100,43 +100,42 @@ export class Expiry<K, V> {
   /** Gives a slot the planned deadline. */
   commit(slot: Slot, isNew: boolean): void {
     if (this.followsReads) this.keepLiveLimit(slot)
-    if (this.hookLimits !== undefined) this.hookLimits.times[slot] = this.plannedHookLimit
-    if (isNew) this.deadlines.times[slot] = NEVER
+    if (this.hookLimits !== undefined) this.hookLimits.set(slot, this.plannedHookLimit)
+    if (isNew) this.deadlines.set(slot, NEVER)
     this.setDeadline(slot, this.plannedDeadline)
   }
 
   onRead(slot: Slot, key: K, now: number): void {
-    const liveLimit = this.liveLimits === undefined ? NEVER : this.liveLimits.times[slot]
+    const liveLimit = this.liveLimits === undefined ? NEVER : this.liveLimits.get(slot)
     const hookLimit =
       this.hookLimits === undefined ? NEVER : this.askReadHook(this.hookLimits, slot, key, now)
     this.setDeadline(slot, Math.min(liveLimit, hookLimit, now + this.timeToIdle))
   }
 
   private setDeadline(slot: Slot, deadline: number): void {
-    const times = this.deadlines.times
-    if (deadline < times[slot]) this.wheel.schedule(slot, deadline + this.grace)
-    times[slot] = deadline
+    if (deadline < this.deadlines.get(slot)) this.wheel.schedule(slot, deadline + this.grace)
+    this.deadlines.set(slot, deadline)
   }
 
   private keepLiveLimit(slot: Slot): void {
     if (this.plannedLiveLimit !== NEVER) this.liveLimits ??= this.slots.attach(new TimeColumn())
-    if (this.liveLimits !== undefined) this.liveLimits.times[slot] = this.plannedLiveLimit
+    if (this.liveLimits !== undefined) this.liveLimits.set(slot, this.plannedLiveLimit)
   }
 
   private askWriteHook(key: K, value: V, updated: Slot, now: number): number {
     const hooks = this.hooks as ExpiryHooks<K, V>
     if (!updated) return this.ask('expireAfter.create', () => hooks.create?.(key, value), NEVER, now)
-    const limit = (this.hookLimits as TimeColumn).times[updated]
+    const limit = (this.hookLimits as TimeColumn).get(updated)
     return this.ask('expireAfter.update', () => hooks.update?.(key, value, limit - now), limit, now)
   }
 
   private askReadHook(limits: TimeColumn, slot: Slot, key: K, now: number): number {
     const hooks = this.hooks as ExpiryHooks<K, V>
-    const limit = limits.times[slot]
+    const limit = limits.get(slot)
     if (hooks.read === undefined) return limit
     const read = (): Duration | undefined => hooks.read?.(key, this.slots.valueAt(slot), limit - now)
-    limits.times[slot] = this.ask('expireAfter.read', read, limit, now)
-    return limits.times[slot]
+    limits.set(slot, this.ask('expireAfter.read', read, limit, now))
+    return limits.get(slot)
   }
 
   private ask(name: string, hook: () => Duration | undefined, limit: number, now: number): number {

@@ -1,5 +1,6 @@
-import { resized } from '../../common/arrays.js'
+import { resizedInSteps } from '../../common/arrays.js'
 import type { Slot, SlotColumn } from '../../common/slot.js'
+import type { Steps } from '../../common/steps.js'
 import { TimeColumn } from '../storage/time-column.js'
 
 /** The share of the interval by which a refresh may come early. */
@@ -25,25 +26,25 @@ export class RefreshTimes implements SlotColumn {
   }
 
   isDue(slot: Slot, now: number): boolean {
-    return now >= this.due.times[slot]
+    return now >= this.due.get(slot)
   }
 
   /** `age` is how old the value is already. */
   onWrite(slot: Slot, now: number, age: number): void {
     this.failures[slot] = 0
-    this.due.times[slot] = now - age + this.spread(this.interval, now)
+    this.due.set(slot, now - age + this.spread(this.interval, now))
   }
 
   onFailure(slot: Slot, now: number): void {
     const failures = this.failures[slot]
     this.failures[slot] = Math.min(failures + 1, MOST_COUNTED_FAILURES)
     const delay = Math.min(this.interval, FIRST_RETRY_MS) * 2 ** failures
-    this.due.times[slot] = now + this.spread(Math.min(delay, Math.max(this.interval, LONGEST_RETRY_MS)), now)
+    this.due.set(slot, now + this.spread(Math.min(delay, Math.max(this.interval, LONGEST_RETRY_MS)), now))
   }
 
-  resize(length: number): void {
-    this.due.resize(length)
-    this.failures = resized(this.failures, length)
+  *resize(length: number): Steps {
+    yield* this.due.resize(length)
+    this.failures = yield* resizedInSteps(this.failures, length)
   }
 
   move(from: Slot, to: Slot): void {

@@ -1,5 +1,6 @@
-import { resized } from '../../common/arrays.js'
+import { resizedInSteps } from '../../common/arrays.js'
 import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
+import type { Steps } from '../../common/steps.js'
 import { MOST_ENTRIES } from '../storage/sizing.js'
 import type { Slots } from '../storage/slots.js'
 
@@ -93,8 +94,8 @@ export class Invalidations implements SlotColumn {
     return this.nextToSweep()
   }
 
-  resize(length: number): void {
-    this.stamps = resized(this.stamps, length)
+  *resize(length: number): Steps {
+    this.stamps = yield* resizedInSteps(this.stamps, length)
   }
 
   move(): void {

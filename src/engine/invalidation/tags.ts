@@ -63,7 +63,7 @@ export class Tags extends CellColumn<Member> {
 
   namesOf(slot: Slot): string[] | undefined {
     const names: string[] = []
-    for (let member = this.cells[slot]; member; member = member.sibling) names.push(member.tag.name)
+    for (let member = this.get(slot); member; member = member.sibling) names.push(member.tag.name)
     return names.length === 0 ? undefined : names.reverse()
   }
 
@@ -71,8 +71,8 @@ export class Tags extends CellColumn<Member> {
   assign(slot: Slot, names: readonly string[]): void {
     for (const name of names) {
       const tag = this.tagNamed(name)
-      const member = new Member(tag, slot, this.cells[slot])
-      this.cells[slot] = member
+      const member = new Member(tag, slot, this.get(slot))
+      this.set(slot, member)
       member.next = tag.first
       if (tag.first !== undefined) tag.first.previous = member
       tag.first = member
@@ -103,7 +103,7 @@ export class Tags extends CellColumn<Member> {
   /** When the first of an entry's tags was invalidated, or `Infinity` if none was. */
   invalidationTimeOf(slot: Slot): number {
     let time = Number.POSITIVE_INFINITY
-    for (let member = this.cells[slot]; member; member = member.sibling) {
+    for (let member = this.get(slot); member; member = member.sibling) {
       time = Math.min(time, member.tag.invalidatedAt ?? time)
     }
     return time
@@ -120,16 +120,18 @@ export class Tags extends CellColumn<Member> {
 
   override move(from: Slot, to: Slot): void {
     super.move(from, to)
-    for (let member = this.cells[to]; member; member = member.sibling) member.slot = to
+    for (let member = this.get(to); member; member = member.sibling) member.slot = to
   }
 
   private tagNamed(name: string): Tag {
-    const { index, meter, tags } = this
+    const { index, meter, sizing, tags } = this
     const found = index.findForWrite(name)
     if (found !== NO_SLOT) return tags.valueAt(found)
     const nameBytes = meter?.measure(name, undefined, undefined, Number.POSITIVE_INFINITY) ?? 20 + name.length
     const tag = new Tag(meter?.compact(name) ?? name, TAG_BYTES + nameBytes)
-    if (tags.count === tags.capacity) this.sizing.resize(this.sizing.nextCapacity(Number.POSITIVE_INFINITY))
+    if (sizing.isNearlyFull) sizing.prepareFor(sizing.nextCapacity(Number.POSITIVE_INFINITY))
+    sizing.step()
+    if (tags.count === tags.capacity) sizing.growTo(sizing.nextCapacity(Number.POSITIVE_INFINITY))
     index.add(tag.name, index.lastHash, tags.add(tag.name, tag, index.lastHash, 1))
     this.objectBytes += tag.bytes
     return tag
@@ -142,8 +144,7 @@ export class Tags extends CellColumn<Member> {
     this.index.remove(slot)
     this.tags.remove(slot)
     this.sizing.compactIfSparse(COMPACTION_BATCH)
-    // No timer would carry these on.
-    this.sizing.finishSteps()
+    this.sizing.step()
     return tag
   }
 }

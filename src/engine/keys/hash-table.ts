@@ -1,5 +1,6 @@
-import { ceilPowerOfTwo } from '../../common/arrays.js'
+import { ceilPowerOfTwo, mapPages } from '../../common/arrays.js'
 import { NO_SLOT, type Slot } from '../../common/slot.js'
+import type { Steps } from '../../common/steps.js'
 import type { Slots } from '../storage/slots.js'
 
 /** Probes stay short, and their branches predictable, in a table that is mostly empty. */
@@ -11,8 +12,7 @@ const DISTANCE_SHIFT = 30
 /** Stands for this distance or more, which the slot's hash then has to tell. That is a cache miss, but rare. */
 const FAR = 3
 const TAG_AND_SLOT_BITS = 2 ** DISTANCE_SHIFT - 1
-/** Each may touch a new page of memory. */
-const SLOTS_PER_STEP = 512
+const SLOTS_PER_STEP = 1024
 
 /**
  * Finds a slot by its key's hash: open addressing with linear probing. A place holds the slot in its low
@@ -54,7 +54,7 @@ export class HashTable {
       const place = places[at]
       if (place === 0) return NO_SLOT
       const slot = (place & mask) as Slot
-      if (tagOf(place ^ hash, mask) === 0 && this.slots.cells[slot << 1] === key) return slot
+      if (tagOf(place ^ hash, mask) === 0 && this.slots.keyAt(slot) === key) return slot
     }
   }
 
@@ -64,7 +64,7 @@ export class HashTable {
       const place = places[at]
       if (place === 0) return NO_SLOT
       const slot = (place & mask) as Slot
-      if (tagOf(place ^ hash, mask) === 0 && this.slots.cells[slot << 1] === key) return slot
+      if (tagOf(place ^ hash, mask) === 0 && this.slots.keyAt(slot) === key) return slot
     }
   }
 
@@ -116,7 +116,7 @@ export class HashTable {
   }
 
   /** Fits the table to a number of slots, in steps between which it can be used. */
-  *fitTo(capacity: number): Generator<void> {
+  *fitTo(capacity: number): Steps {
     const { slots } = this
     const size = this.placesFor(capacity)
     this.successor = undefined
@@ -125,7 +125,9 @@ export class HashTable {
     successor.places = new Int32Array(size)
     successor.mask = (size - 1) | 0
     this.successor = successor
-    for (this.copied = 0; this.copied < slots.capacity; ) {
+    this.copied = 0
+    yield* mapPages(successor.places)
+    while (this.copied < slots.capacity) {
       this.copyUpTo(Math.min(this.copied + SLOTS_PER_STEP, slots.capacity), successor)
       if (this.copied < slots.capacity) yield
     }

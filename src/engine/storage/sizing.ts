@@ -1,8 +1,9 @@
 import type { Slot } from '../../common/slot.js'
+import { finish, type Steps } from '../../common/steps.js'
 import type { HashTable } from '../keys/hash-table.js'
 import type { Slots } from './slots.js'
 
-/** The most entries that a cache holds: their keys and values fill half of V8's longest array. */
+/** The most entries that a cache holds. The index and the hints have this many bits for a slot, and one more. */
 export const MOST_ENTRIES = 2 ** 25
 
 export const FEWEST_SLOTS = 16
@@ -24,15 +25,13 @@ export class Sizing {
   isReserved = false
   /** The capacity that the columns are being sized for, or have been, ahead of a `resize`. */
   prepared = 0
-  /** Whether the next step may copy a whole column, and so should have a turn of the event loop to itself. */
-  isNextStepLong = false
 
   /** While compacting: the capacity to shrink to. Otherwise 0. */
   private goal = 0
   /** While compacting: every slot above this is free. */
   private top = 0
   /** What is left of a resizing that is spread out, so that no single call stalls. */
-  private steps: Generator<void> | undefined = undefined
+  private steps: Steps | undefined = undefined
 
   constructor(
     private readonly slots: Slots<unknown, unknown>,
@@ -120,22 +119,25 @@ export class Sizing {
   resize(capacity: number): void {
     this.goal = 0
     this.prepared = 0
-    this.isNextStepLong = false
     this.steps = undefined
     this.slots.resize(capacity)
-    for (const _step of this.index.fitTo(capacity));
+    finish(this.index.fitTo(capacity))
+  }
+
+  /** Completes the growth that was prepared, or else grows to `capacity`. */
+  growTo(capacity: number): void {
+    this.resize(this.prepared > this.slots.capacity ? this.prepared : capacity)
   }
 
   /** Starts the slow part of a growth to `capacity`, for `step` to carry on. A `resize` completes it. */
   prepareFor(capacity: number): void {
     this.goal = 0
     this.prepared = capacity
-    this.isNextStepLong = true
     this.steps = this.stepsTo(capacity)
   }
 
   /** Grows to `capacity` in steps. The cache is in use between them, and may call the growth off or complete it. */
-  *reserve(capacity: number): Generator<void> {
+  *reserve(capacity: number): Steps {
     this.isReserved = true
     if (capacity > this.slots.capacity) this.prepareFor(capacity)
     while (this.prepared === capacity && capacity > this.slots.capacity) {
@@ -146,7 +148,7 @@ export class Sizing {
     yield
   }
 
-  /** Does the next part of a resizing, which takes at most as long as copying one column. */
+  /** Does the next part of a resizing, which takes at most as long as copying one typed array. */
   step(): void {
     if (this.steps?.next().done) this.steps = undefined
   }
@@ -163,12 +165,11 @@ export class Sizing {
     return true
   }
 
-  private *stepsTo(capacity: number): Generator<void> {
+  private *stepsTo(capacity: number): Steps {
     const rehash = this.index.fitTo(capacity)
-    // The new index is allocated in the step that cuts the largest column, which usually frees more.
+    // The new index is allocated in the step that cuts the keys and values, which usually frees more.
     rehash.next()
     yield* this.slots.fitColumns(capacity)
-    this.isNextStepLong = false
     yield* rehash
     this.slots.layoutChanges++
   }

@@ -3,8 +3,8 @@ import type { EntryView, EntryWalk } from '../door.js'
 import type { EntryTable } from '../entry-table.js'
 
 /**
- * Visits the slots of a cache that goes on changing. Iteration copies all keys first, which stalls a large
- * cache; this is attached as a column instead, and so hears of the entries that compaction moves behind it.
+ * Visits the slots of a cache that goes on changing. Iteration keeps a copy of the keys, which takes memory;
+ * this is attached as a column instead, and so hears of the entries that compaction moves behind it.
  */
 export class SlotWalk<K, V> implements EntryWalk<K, V>, SlotColumn {
   readonly byteLength = 0
@@ -40,7 +40,7 @@ export class SlotWalk<K, V> implements EntryWalk<K, V>, SlotColumn {
     this.table.slots.detach(this)
   }
 
-  resize(length: number): void {
+  resize(length: number): undefined {
     this.last = Math.min(this.last, length - 1)
   }
 

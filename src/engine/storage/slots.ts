@@ -1,6 +1,11 @@
-import { newCells, resized, resizedCells } from '../../common/arrays.js'
+import { resizedInSteps } from '../../common/arrays.js'
 import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
+import { finish, type Steps } from '../../common/steps.js'
+import { CellColumn, IN_PAGE, PAGE_BITS, type Page } from './cell-column.js'
+import { KeyCopies } from './key-copies.js'
 
+/** A slot has two cells. */
+export const SLOT_PAGE_BITS = PAGE_BITS - 1
 /** The sketch cannot count further, so neither need a slot. */
 const MOST_PENDING_READS = 15
 /** A count of reads after one more. Looking it up spares a branch that the processor would often guess wrong. */
@@ -20,7 +25,10 @@ export class Slots<K, V> {
   /** Counts the times that a column came, went or changed its size. */
   layoutChanges = 0
   /** Each slot's key and value, side by side so that a hit touches one cache line. Free slots have no value. */
-  cells = newCells<K | V>(2)
+  private readonly cells = new CellColumn<K | V>()
+  /** The page of a slot that is in use is always there. */
+  readonly pages = this.cells.pages as readonly Page<K | V>[]
+  private keyCopies: KeyCopies<K> | undefined = undefined
   /** Each key's hash. A free slot holds the next free slot here. */
   private hashes = new Int32Array(1)
   /** Each entry's reads that the policy has yet to collect. */
@@ -34,25 +42,31 @@ export class Slots<K, V> {
 
   constructor(isWeighted: boolean) {
     this.weights = isWeighted ? new Uint32Array(1) : undefined
+    this.cells.resize(2)
   }
 
   /** The bytes of all columns, the attached ones too. */
   get byteLength(): number {
-    const own = this.cells.length * 8 + this.hashes.byteLength + this.reads.byteLength
+    const own = this.cells.byteLength + this.hashes.byteLength + this.reads.byteLength
     const attached = this.columns.reduce((sum, column) => sum + column.byteLength, 0)
     return own + (this.weights?.byteLength ?? 0) + attached
   }
 
   isUsed(slot: Slot): boolean {
-    return this.cells[(slot << 1) + 1] !== undefined
+    return this.cells.get((slot << 1) + 1) !== undefined
   }
 
   keyAt(slot: Slot): K {
-    return this.cells[slot << 1] as K
+    return this.pages[slot >> SLOT_PAGE_BITS][(slot << 1) & IN_PAGE] as K
+  }
+
+  /** As `keyAt`, for a slot that may be free or cut off. */
+  keyIfAny(slot: Slot): K | undefined {
+    return this.cells.get(slot << 1) as K | undefined
   }
 
   valueAt(slot: Slot): V {
-    return this.cells[(slot << 1) + 1] as V
+    return this.pages[slot >> SLOT_PAGE_BITS][((slot << 1) & IN_PAGE) + 1] as V
   }
 
   hashOf(slot: Slot): number {
@@ -64,7 +78,7 @@ export class Slots<K, V> {
   }
 
   setValue(slot: Slot, value: V): void {
-    this.cells[(slot << 1) + 1] = value
+    this.pages[slot >> SLOT_PAGE_BITS][((slot << 1) & IN_PAGE) + 1] = value
   }
 
   setWeight(slot: Slot, weight: number): void {
@@ -94,8 +108,7 @@ export class Slots<K, V> {
 
   /** Puts an entry in a slot, whose weight stays as it was. */
   fill(slot: Slot, key: K, value: V, hash: number): void {
-    this.cells[slot << 1] = key
-    this.cells[(slot << 1) + 1] = value
+    this.setCells(slot, key, value)
     this.hashes[slot] = hash
     this.reads[slot] = 0
   }
@@ -130,34 +143,29 @@ export class Slots<K, V> {
 
   /** Changes the number of slots. Those that are cut off must be free, and never handed out. */
   resize(capacity: number): void {
-    for (const _step of this.fitColumns(capacity));
+    finish(this.fitColumns(capacity))
     this.capacity = capacity
   }
 
   /**
-   * Sizes the columns for `capacity`, one at each step. They may be longer than the slots need, so this can
-   * run ahead of a growth or after a cut.
+   * Sizes the columns for `capacity`. They may be longer than the slots need, so this can run ahead of a
+   * growth or after a cut.
    */
-  *fitColumns(capacity: number): Generator<void> {
+  *fitColumns(capacity: number): Steps {
     const length = capacity + 1
-    const columns = [...this.columns]
-    this.cells = resizedCells(this.cells, length * 2)
-    this.layoutChanges++
-    yield
-    this.hashes = resized(this.hashes, length)
-    this.reads = resized(this.reads, length)
-    this.weights &&= resized(this.weights, length)
-    this.layoutChanges++
-    yield
-    for (const column of columns) {
-      column.resize(length)
+    const attached = this.columns.map((column) => () => column.resize(length))
+    for (const resize of [() => this.resizeOwnColumns(length), ...attached]) {
+      for (const _step of resize() ?? []) {
+        this.layoutChanges++
+        yield
+      }
       this.layoutChanges++
       yield
     }
   }
 
   attach<Column extends SlotColumn>(column: Column): Column {
-    column.resize(this.capacity + 1)
+    finish(column.resize(this.capacity + 1))
     this.columns.push(column)
     this.layoutChanges++
     return column
@@ -168,14 +176,22 @@ export class Slots<K, V> {
     this.layoutChanges++
   }
 
-  /** The keys of all entries, in the order of their slots. */
-  keys(): K[] {
-    const keys = newCells<K>(this.count + 1)
-    for (let slot = 1 as Slot, found = 0; found < this.count; slot++) {
-      if (this.isUsed(slot)) keys[found++] = this.keyAt(slot)
+  /** The keys that are there at the first step, in the order of their slots. */
+  *keys(): Generator<K, undefined> {
+    this.keyCopies ??= new KeyCopies(this.pages)
+    yield* this.keyCopies.keys()
+  }
+
+  private *resizeOwnColumns(length: number): Steps {
+    this.cells.resize(length * 2)
+    this.hashes = yield* resizedInSteps(this.hashes, length)
+    this.reads = yield* resizedInSteps(this.reads, length)
+    // A write between the steps may widen the weights.
+    while (this.weights !== undefined && this.weights.length !== length) {
+      const weights = this.weights
+      const copy = yield* resizedInSteps(weights, length)
+      if (weights === this.weights) this.weights = copy
     }
-    keys.pop()
-    return keys as K[]
   }
 
   private takeFreeSlot(): Slot {
@@ -198,9 +214,20 @@ export class Slots<K, V> {
     weights[slot] = weight
   }
 
+  private setCells(slot: Slot, key: K | undefined, value: V | undefined): void {
+    if (this.keyCopies !== undefined) this.copyKeysOfPage(this.keyCopies, slot)
+    const page = this.cells.pageFor(slot << 1)
+    page[(slot << 1) & IN_PAGE] = key
+    page[((slot << 1) & IN_PAGE) + 1] = value
+  }
+
+  private copyKeysOfPage(copies: KeyCopies<K>, slot: Slot): void {
+    copies.copyIfDue(slot >> SLOT_PAGE_BITS)
+    if (copies.dueCount === 0) this.keyCopies = undefined
+  }
+
   private release(slot: Slot): void {
-    this.cells[slot << 1] = undefined
-    this.cells[(slot << 1) + 1] = undefined
+    this.setCells(slot, undefined, undefined)
     if (slot >= this.frontier) return
     this.hashes[slot] = this.firstFree
     this.firstFree = slot

@@ -6,6 +6,7 @@
 import { resized } from '../../common/arrays.js'
 import { checkOptions, checkWholeNumber } from '../../common/errors.js'
 import type { Slot } from '../../common/slot.js'
+import { finish } from '../../common/steps.js'
 import { Ghosts, NO_GHOST } from '../ghosts.js'
 import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries } from '../policy.js'
 import { SlotArray } from '../slot-array.js'
@@ -66,7 +67,7 @@ class LruK implements Policy {
   }
 
   onResize(length: number): void {
-    this.heap.resize(length)
+    finish(this.heap.resize(length))
     this.histories = resized(this.histories, length * this.k)
     this.ghosts = this.ghosts.resized(length)
   }

@@ -1,6 +1,7 @@
 import { checkOptions, wrongNumber } from '../../common/errors.js'
 import { mix, randomSeed } from '../../common/hash.js'
 import type { Slot } from '../../common/slot.js'
+import { finish } from '../../common/steps.js'
 import { builtIn, type EvictionPolicy, type Policy } from '../policy.js'
 import { SlotArray } from '../slot-array.js'
 
@@ -29,7 +30,7 @@ class Random implements Policy {
   }
 
   onResize(length: number): void {
-    this.slots.resize(length)
+    finish(this.slots.resize(length))
   }
 
   onMove(from: Slot, to: Slot): void {

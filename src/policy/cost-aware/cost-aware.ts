@@ -5,6 +5,7 @@
  * reads, and the two least of all that it has seen are kept as the victim and its successor.
  */
 import { NO_SLOT, type Slot } from '../../common/slot.js'
+import { finish, type Steps } from '../../common/steps.js'
 import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries, type Queues } from '../policy.js'
 import { SlotArray } from '../slot-array.js'
 import { MOST_SECOND_CHANCES } from '../tiny-lfu/admission.js'
@@ -71,10 +72,14 @@ class CostAware implements Policy {
   }
 
   onResize(length: number): void {
-    this.main.resize(length)
-    this.worths.resize(length)
+    finish(this.resizeInSteps(length))
+  }
+
+  *resizeInSteps(length: number): Steps {
+    yield* this.main.resize(length)
+    yield* this.worths.resize(length)
+    yield* this.popularity.resize(length)
     this.window.resize(length)
-    this.popularity.resize(length)
     this.departures = new Departures(length)
   }
 

@@ -6,8 +6,9 @@
  * Time is counted in misses, 16 ticks for as many as the cache has entries. The age is the time since the
  * last use, and the gap is a moving mean of the time between uses.
  */
-import { resized } from '../../common/arrays.js'
+import { resizedInSteps } from '../../common/arrays.js'
 import type { Slot } from '../../common/slot.js'
+import type { Steps } from '../../common/steps.js'
 
 /** From this age on an entry is worth nothing, so no cost keeps an unused one for good. */
 const WORTHLESS_AGE = 512
@@ -77,11 +78,11 @@ export class Worths {
     return Math.min(this.costs[slot] / this.meanCost, GREATEST_RELATIVE_COST)
   }
 
-  resize(length: number): void {
-    this.lastUses = resized(this.lastUses, length)
-    this.frequencies = resized(this.frequencies, length)
-    this.gaps = resized(this.gaps, length)
-    this.costs = resized(this.costs, length)
+  *resize(length: number): Steps {
+    this.lastUses = yield* resizedInSteps(this.lastUses, length)
+    this.frequencies = yield* resizedInSteps(this.frequencies, length)
+    this.gaps = yield* resizedInSteps(this.gaps, length)
+    this.costs = yield* resizedInSteps(this.costs, length)
   }
 
   move(from: Slot, to: Slot): void {

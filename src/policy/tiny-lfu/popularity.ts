@@ -1,4 +1,5 @@
-import { ceilPowerOfTwo } from '../../common/arrays.js'
+import { ceilPowerOfTwo, mapPages } from '../../common/arrays.js'
+import { finish, type Steps } from '../../common/steps.js'
 import { FrequencySketch } from './sketch.js'
 import type { Tallies } from './tallies.js'
 
@@ -91,15 +92,20 @@ export class Popularity {
   /** The cache's bound has been lowered to `ratio` of what it was. */
   expectFewer(ratio: number): void {
     this.mostWords *= ratio
-    this.resize(this.slots)
+    finish(this.resize(this.slots))
   }
 
   /** Gives each slot a word of eight counters, or up to two. */
-  resize(slots: number): void {
+  *resize(slots: number): Steps {
     if (slots > this.slots) this.mostWords = Math.max(this.mostWords, slots)
     this.slots = slots
     const kept = Math.max(this.mostWords * SHARE_KEPT, Math.min(this.mostWords, WORDS_ALWAYS_KEPT))
     const words = ceilPowerOfTwo(Math.max(slots, kept, FEWEST_WORDS))
-    if (words !== this.sketch.table.length) this.sketch = this.sketch.resized(words)
+    const { sketch } = this
+    if (words === sketch.table.length) return
+    const table = new Int32Array(words)
+    yield* mapPages(table)
+    // A change of the bound may have resized it meanwhile.
+    if (sketch === this.sketch) this.sketch = sketch.movedTo(table)
   }
 }

@@ -92,10 +92,10 @@ export class FrequencySketch {
     for (let at = 0; at < table.length; at++) table[at] = (table[at] >>> 1) & HIGH_THREE_BITS_OF_EACH
   }
 
-  /** A sketch of another size in which no key is less frequent than in this one. */
-  resized(words: number): FrequencySketch {
+  /** A sketch in a blank table of another size, in which no key is less frequent than in this one. */
+  movedTo(table: Int32Array): FrequencySketch {
     const old = this.table
-    const table = new Int32Array(words)
+    const words = table.length
     if (words >= old.length) {
       for (let at = 0; at < words; at += old.length) table.set(old, at)
     } else {

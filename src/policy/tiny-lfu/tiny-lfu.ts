@@ -1,4 +1,5 @@
 import type { Slot } from '../../common/slot.js'
+import { finish, type Steps } from '../../common/steps.js'
 import { builtIn, type EvictionPolicy, type Policy, type PolicyEntries } from '../policy.js'
 import { Admission, MOST_SECOND_CHANCES, WINDOW } from './admission.js'
 import { Popularity } from './popularity.js'
@@ -41,10 +42,14 @@ class TinyLfu extends Admission implements Policy {
   }
 
   onResize(length: number): void {
+    finish(this.resizeInSteps(length))
+  }
+
+  *resizeInSteps(length: number): Steps {
     this.slotCount = length
     const tracked = this.isBounded ? length : 0
-    this.popularity.resize(tracked)
     this.window.resize(tracked)
+    yield* this.popularity.resize(tracked)
   }
 
   override onMiss(hash: number, weight: number): void {
