@@ -56,8 +56,9 @@ export function drawHeadline(markdown) {
   const speedBars = tableUnder(markdown, 'Speed')
     .slice(1)
     .map((row) => {
-      const value = Number.parseFloat(row.at(-1))
-      return { name: row[0], value, label: row.at(-1), colour: value < 1 ? '#d55e00' : OURS }
+      const label = row.find((cell) => /^[\d.]+x$/.test(cell))
+      const value = Number.parseFloat(label)
+      return { name: row[0], value, label, colour: value < 1 ? '#d55e00' : OURS }
     })
   const height = TOP + speedBars.length * ROW + 12
   return [

@@ -9,6 +9,12 @@ const REQUESTS = 1_000_000
 const TURN = REQUESTS / 4
 const patterns = {
   'all hits': () => ({ keys: 50_000, capacity: 50_000, ids: uniformIds(50_000, REQUESTS) }),
+  'popular hits': () => ({ keys: 50_000, capacity: 50_000, ids: zipfIds(50_000, REQUESTS) }),
+  'a long loop': () => ({
+    keys: TURN,
+    capacity: 10_000,
+    ids: Int32Array.from({ length: REQUESTS }, (_, at) => at % TURN),
+  }),
   Zipf: () => ({ keys: 300_000, capacity: 10_000, ids: zipfIds(300_000, REQUESTS) }),
   // Each pass goes on to keys that were never seen, since TinyLFU would hit on a cycle.
   'all misses': () => ({

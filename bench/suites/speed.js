@@ -1,37 +1,44 @@
 import { caches } from '../lib/contenders.js'
-import { geometricMean, printTable, takeTurns, times } from '../lib/harness.js'
+import { geometricMean, median, printTable, runInRounds, takeTurns, times } from '../lib/harness.js'
 
 const KINDS = ['integers', 'short strings', 'built strings', 'UUIDs']
 const WORKLOADS = [
   ...KINDS.map((kind) => ['all hits', kind]),
+  ...KINDS.map((kind) => ['popular hits', kind]),
   ...KINDS.map((kind) => ['Zipf', kind]),
   ['all misses', 'integers'],
   ['all misses', 'built strings'],
+  ['a long loop', 'short strings'],
 ]
 
-async function compare(title, contenders, workloads, rounds, company = 'alone') {
-  const results = []
-  for (const [pattern, kind, feature = 'plain'] of workloads) {
-    const nanoseconds = await takeTurns(
-      'cases/read-through.js',
-      contenders,
-      [pattern, kind, feature, company],
-      rounds,
-    )
-    const name = [pattern, kind, ...(feature === 'plain' ? [] : [feature])].join(', ')
-    results.push({ name, nanoseconds, ratio: Math.min(...nanoseconds.slice(1)) / nanoseconds[0] })
+/** Each round is a run of its own, in new processes. Prints the median run and the range of all. */
+async function compareOn(script, title, contenders, workloads, rounds) {
+  const rows = []
+  const ratiosByWorkload = []
+  for (const { name, args } of workloads) {
+    const runs = []
+    for (let round = 0; round < rounds; round++) runs.push(await takeTurns(script, contenders, args, 1))
+    const ratios = runs.map(([own, ...peers]) => Math.min(...peers) / own)
+    ratiosByWorkload.push(ratios)
+    rows.push([name, ...runs[ratios.indexOf(median(ratios))].map((ns) => ns.toFixed(1)), ...spreadOf(ratios)])
   }
-  const rows = results.map(({ name, nanoseconds, ratio }) => [
-    name,
-    ...nanoseconds.map((ns) => ns.toFixed(1)),
-    times(ratio),
-  ])
-  const overall = [
-    'geometric mean',
-    ...contenders.map(() => ''),
-    times(geometricMean(results.map(({ ratio }) => ratio))),
-  ]
-  printTable(title, ['workload', ...contenders, 'over the fastest'], [...rows, overall])
+  const means = Array.from({ length: rounds }, (_, round) =>
+    geometricMean(ratiosByWorkload.map((ratios) => ratios[round])),
+  )
+  rows.push(['geometric mean', ...contenders.map(() => ''), ...spreadOf(means)])
+  printTable(title, ['workload', ...contenders, 'over the fastest', 'range'], rows)
+}
+
+function spreadOf(ratios) {
+  return [times(median(ratios)), `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`]
+}
+
+function compare(title, contenders, workloads, rounds, company = 'alone') {
+  const named = workloads.map(([pattern, kind, feature = 'plain']) => ({
+    name: [pattern, kind, ...(feature === 'plain' ? [] : [feature])].join(', '),
+    args: [pattern, kind, feature, company],
+  }))
+  return compareOn('cases/read-through.js', title, contenders, named, rounds)
 }
 
 export function speed({ rounds }) {
@@ -86,4 +93,23 @@ export function lruAdapter({ rounds }) {
   )
   const title = 'Read-through with the LRUCache adapter, nanoseconds a request'
   return compare(title, ['cezve/lru-cache', 'lru-cache'], workloads, rounds)
+}
+
+export function service({ rounds }) {
+  const workloads = ['lifetime', 'coarse clock', 'awaited', 'bytes'].flatMap((setUp) =>
+    ['all hits', 'mixed'].map((pattern) => ({ name: `${pattern}, ${setUp}`, args: [pattern, setUp] })),
+  )
+  const title = "A service's set-ups, nanoseconds a request"
+  return compareOn('cases/service.js', title, ['cezve', 'lru-cache'], workloads, rounds)
+}
+
+export function firstMisses({ rounds }) {
+  const contenders = Object.keys(caches)
+  const [own, ...peers] = runInRounds('cases/first-misses.js', contenders, [], rounds)
+  const ratios = own.map((time, round) => Math.min(...peers.map((runs) => runs[round])) / time)
+  printTable(
+    'The first 300,000 misses of a new process, milliseconds',
+    [...contenders, 'over the fastest', 'range'],
+    [[...[own, ...peers].map((runs) => median(runs).toFixed(1)), ...spreadOf(ratios)]],
+  )
 }

@@ -26,6 +26,8 @@ export class EntryTable<K, V> {
   readonly removals = new Float64Array(CAUSE_NAMES.length)
   /** False only when no entry can have expired or been invalidated, so that a hit need check nothing. */
   mayHoldDead = false
+  /** Whether any entry may have been invalidated and still hold its slot. */
+  hasInvalidated = false
   /** Whether no feature that adds work to a write is in use. */
   isPlain = true
   /** Absent until an entry can have a deadline. */
@@ -51,10 +53,6 @@ export class EntryTable<K, V> {
     this.notifications = settings.evictionListener && new Notifications(settings.evictionListener, report)
   }
 
-  get hasInvalidated(): boolean {
-    return this.invalidations !== undefined || (this.extras?.tags?.hasInvalidated ?? false)
-  }
-
   /** The bytes of the structures that are sized by the number of slots. */
   get structureBytes(): number {
     return BASE_BYTES + this.slots.byteLength + this.index.table.byteLength
@@ -62,6 +60,7 @@ export class EntryTable<K, V> {
 
   /** Call it whenever expiry or the extras start, or an invalidation begins or ends. */
   updateFlags(): void {
+    this.hasInvalidated = this.invalidations !== undefined || (this.extras?.tags?.hasInvalidated ?? false)
     this.mayHoldDead = this.expiry !== undefined || this.hasInvalidated
     this.isPlain = (this.expiry ?? this.extras ?? this.invalidations) === undefined
   }
@@ -87,6 +86,7 @@ export class EntryTable<K, V> {
   /** Why an entry no longer counts, going by what happened to it first; `undefined` while it is live. */
   causeOfDeath(slot: Slot, now: number): Cause | undefined {
     const deadline = this.expiry === undefined ? NEVER : this.expiry.deadlineOf(slot)
+    if (!this.hasInvalidated) return now >= deadline ? EXPIRED : undefined
     const invalidatedAt = this.invalidationTimeOf(slot)
     if (invalidatedAt < deadline) return EXPLICIT
     return now >= deadline || invalidatedAt !== NEVER ? EXPIRED : undefined

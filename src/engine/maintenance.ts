@@ -65,6 +65,7 @@ export class Maintenance<K, V> implements Sleeper {
 
   /** Looks for dead entries, so that no live one is evicted in their place. Tells whether it freed any. */
   freeSomeDead(now: number): boolean {
+    if (!this.hasDead(now)) return false
     const count = this.table.slots.count
     for (let visits = 0; visits < WRITE_BATCH && this.table.slots.count === count; visits++) {
       if (this.reclaim(now, 1) > 0) break
@@ -128,8 +129,13 @@ export class Maintenance<K, V> implements Sleeper {
   }
 
   private hasWork(now: number): boolean {
-    const { expiry, hasInvalidated, sizing } = this.table
-    return hasInvalidated || sizing.hasWork || (expiry !== undefined && now >= expiry.wheel.nextDue)
+    return this.hasDead(now) || this.table.sizing.hasWork
+  }
+
+  /** Whether there may be entries to free. */
+  private hasDead(now: number): boolean {
+    const { expiry, hasInvalidated } = this.table
+    return hasInvalidated || (expiry !== undefined && now >= expiry.wheel.nextDue)
   }
 
   private runBatch(now: number, budget: number): void {

@@ -2,7 +2,7 @@
 import { PassThrough, Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { Cache, lru } from 'cezve'
-import { s3Fifo } from 'cezve/policies'
+import { costAware, s3Fifo } from 'cezve/policies'
 import { readSnapshot, writeSnapshot } from 'cezve/snapshot'
 import { afterEach, expect, test, vi } from 'vitest'
 import { coreOf } from '../../dist/core.js'
@@ -21,6 +21,7 @@ const SETTINGS = {
       .maxCapacity(500_000)
       .weigher((_key, value) => 1 + (value & 1))
       .evictionPolicy(s3Fifo()),
+  costAware: (builder) => builder.maxCapacity(200_000).evictionPolicy(costAware()),
   maxMemory: (builder) => builder.maxMemory('64 MiB').recordAge(),
 }
 
@@ -63,6 +64,56 @@ test.each(Object.keys(SETTINGS))('no entry is lost or revived while it grows and
   for (let id = 0; !sizing.hasSteps; id++) remove((id * 7919) % next)
   expect(churn()).toBeGreaterThan(3)
   expect(cache.memoryStats().overheadBytes).toBeLessThan(fullBytes * 0.7)
+})
+
+test('no weight is lost when the first fraction comes in the middle of a growth', () => {
+  for (const step of range(6)) {
+    const cache = Cache.builder()
+      .maxCapacity(1e9)
+      .weigher((_key, weight) => weight)
+      .build()
+    const { sizing } = coreOf(cache).engine.table
+    let id = 0
+    while (!sizing.hasSteps || id < 90_000) cache.insert(id++, 2)
+    for (const _turn of range(step)) cache.insert(id++, 2)
+    cache.insert(0, 0.5)
+    while (id < 100_000) cache.insert(id++, 2)
+    expect(cache.inspect(0).weight).toBe(0.5)
+    cache.invalidate(0)
+    expect(cache.weightedSize()).toBe(2 * 99_999)
+  }
+})
+
+test('every tag is found while the table of tags grows and shrinks', () => {
+  const cache = Cache.builder().build()
+  for (let id = 0; id < 100_000; id++) cache.insert(id, id, { tags: [`tag ${id}`] })
+  const fullBytes = cache.memoryStats().overheadBytes
+  for (let id = 0; id < 100_000; id++) if (id % 100 !== 0) cache.invalidateTag(`tag ${id}`)
+  cache.runPendingTasks()
+  expect([...cache.keys()].sort((a, b) => a - b)).toEqual(range(1000).map((at) => at * 100))
+  expect(cache.memoryStats().overheadBytes).toBeLessThan(fullBytes / 20)
+})
+
+test('each iteration of a large cache meets the keys that it began with, once, however the cache changes', () => {
+  const cache = Cache.builder().build()
+  for (let id = 0; id < 40_000; id++) cache.insert(id, id)
+  const begin = () => {
+    const keys = cache.keys()
+    const first = keys.next().value
+    return () => [first, ...keys].sort((a, b) => a - b)
+  }
+  const [finishFirst, finishTwin] = [begin(), begin()]
+  for (let id = 1; id < 40_000; id++) if (id % 8 !== 0) cache.invalidate(id)
+  cache.insert(-1, 'new')
+  cache.insert(39_999, 'back, in another slot')
+  const finishSecond = begin()
+  cache.runPendingTasks()
+  for (let id = 50_000; id < 90_000; id++) cache.insert(id, id)
+
+  const kept = [...range(5000).map((at) => at * 8), 39_999]
+  expect(finishFirst()).toEqual(kept)
+  expect(finishSecond()).toEqual([-1, ...kept])
+  expect(finishTwin()).toEqual(kept)
 })
 
 test('the timer finishes a shrink by itself', () => {

@@ -44,7 +44,7 @@ export abstract class Bound<K, V> {
     const { eviction } = this.table
     let wasChosen = false
     while (this.isOver(0) && eviction.evictable > 0 && !this.hasIdleSlots()) {
-      if (this.table.mayHoldDead && this.maintenance.freeSomeDead(now)) continue
+      if (this.maintenance.freeSomeDead(now)) continue
       const victim = eviction.evict(0)
       if (victim === written) wasChosen = true
       else this.removeVictim(victim, now)
@@ -75,7 +75,7 @@ export abstract class Bound<K, V> {
   /** Frees something, and tells whether it could: dead entries if it finds any, or else the policy's victim. */
   protected relieve(incomingWeight: number, now: number): boolean {
     const table = this.table
-    if (table.mayHoldDead && this.maintenance.freeSomeDead(now)) return true
+    if (this.maintenance.freeSomeDead(now)) return true
     if (table.eviction.evictable === 0) return false
     this.removeVictim(table.eviction.evict(incomingWeight), now)
     return true
