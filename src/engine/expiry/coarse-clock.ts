@@ -1,6 +1,6 @@
-import { Clock } from './clock.js'
-import { isRequestBound } from './runtime.js'
-import { setBackgroundTimeout } from './timers.js'
+import { Clock } from '../../common/clock.js'
+import { isRequestBound } from '../../common/runtime.js'
+import { setBackgroundTimeout } from '../../common/timers.js'
 
 /**
  * No timer fires while the thread is busy, so a reading is also dropped after this many uses. In workerd the timer
