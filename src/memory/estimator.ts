@@ -2,7 +2,7 @@ import { types } from '../common/value-types.js'
 import { isObject } from '../common/values.js'
 import { bufferOfView, lengthOfBuffer, lengthOfView } from './binary.js'
 import { builtInBytes } from './built-ins.js'
-import { InnerStrings } from './inner-strings.js'
+import { InnerStrings, isCommonString } from './inner-strings.js'
 import {
   ARRAY_BUFFER,
   addedPropertiesBytes,
@@ -26,7 +26,9 @@ const MOST_HOLES = 1024
 /** An array's named properties can only be listed along with a string for each of its elements. */
 const LONGEST_LISTED_ARRAY = 4096
 
-// Tells whether a property has a getter at a third of the cost of its descriptor, for an element.
+const ownProperty = Object.getOwnPropertyDescriptor
+const elementsOf = Array.prototype.values
+// Tells whether an element has a getter, at a third of the cost of its descriptor.
 const getterOf = (Object.prototype as unknown as { __lookupGetter__(key: PropertyKey): unknown })
   .__lookupGetter__
 
@@ -56,7 +58,6 @@ export class Estimate {
   /** Whether a close look found properties that the usual one misses. */
   hasUnlisted = false
   private limit = 0
-  private frozen: object | undefined = undefined
   private readonly objects = new ObjectQueue()
   private readonly strings = new InnerStrings()
 
@@ -64,11 +65,13 @@ export class Estimate {
    * With `compacts`, each string inside the value is swapped for an equal one that is flat and pins no
    * parent, or for the shared instance of a common one. No code can tell, and the estimate becomes true.
    * `looksClosely` also finds arrays' named properties, and plain objects' that `for…in` does not list.
+   * With `isCorrected`, a doubtful byte is left out, as the correction can add to an estimate but not lower it.
    */
   constructor(
     private readonly compacts: boolean,
     private readonly looksClosely = false,
     private readonly sharing: Sharing | undefined = undefined,
+    private readonly isCorrected = false,
   ) {}
 
   /** Stops once past `limit`, so that a value that leads to the whole heap is still quick to refuse. */
@@ -106,15 +109,15 @@ export class Estimate {
   }
 
   private addObject(object: object): void {
-    if (typeof object === 'function' || types.isProxy(object)) this.addOpaque(OPAQUE)
+    if (typeof object === 'function' || types.isProxy(object)) this.addOpaque()
     else if (Array.isArray(object)) this.addArray(object)
     else if (ArrayBuffer.isView(object)) this.addView(object)
-    else if (Object.getPrototypeOf(object) === Object.prototype) this.addPlainObject(object as Container)
+    else if (Object.getPrototypeOf(object) === Object.prototype) this.addPlainObject(object)
     else this.addInstance(object)
   }
 
-  private addOpaque(bytes: number): void {
-    this.bytes += bytes
+  private addOpaque(): void {
+    this.bytes += OPAQUE
     this.isOpaque = true
   }
 
@@ -130,14 +133,16 @@ export class Estimate {
     else {
       const contents = builtInBytes(object, prototype)
       if (contents !== undefined) names = names.filter(isNotBuiltIn)
-      this.addOpaque(contents ?? (names.length === 0 ? OPAQUE : 0))
+      this.bytes += contents ?? (names.length === 0 ? OPAQUE : 0)
+      // V8 keeps recent patterns for a while, which would pass for what a regular expression hides.
+      this.isOpaque ||= !types.isRegExp(object)
     }
     this.visits += names.length
     if (names.length > 0) this.addRecord(object, names)
   }
 
-  /** As `addRecord`. In a `for…in` loop, V8 reads each property by its position and does not look it up. */
-  private addPlainObject(object: Container): void {
+  /** As `addRecord`, with no list of names to make. */
+  private addPlainObject(object: object): void {
     let count = 0
     let last = ''
     let signature = 0
@@ -147,7 +152,7 @@ export class Estimate {
       if (count++ === 0) hasIndex = isIndex(name)
       signature = sign(signature, name)
       last = name
-      if (getterOf.call(object, name) === undefined) this.addMember(object, name, object[name])
+      this.addProperty(object, name, true)
     }
     this.visits += count
     const isShared = !hasIndex && isSharedShape(count, signature, last)
@@ -166,22 +171,22 @@ export class Estimate {
     this.hasUnlisted = true
     this.bytes += addedPropertiesBytes(names.length)
     // A match also holds its `input` in a place of V8's own, so a copy would be a second one.
-    if (Array.isArray(object)) this.frozen = object
-    this.addProperties(object, names)
+    for (const name of names) this.addProperty(object, name, !Array.isArray(object))
   }
 
   private addRecord(object: object, names: PropertyKey[]): void {
     const count = names.length
     const isShared = !isIndex(names[0]) && isSharedShape(count, names.reduce(sign, 0), names[count - 1])
     this.bytes += isShared ? shapedObjectBytes(count) : unsharedBytes(names)
-    this.addProperties(object, names)
+    for (const name of names) this.addProperty(object, name, true)
   }
 
-  private addProperties(object: object, names: PropertyKey[]): void {
-    const container = object as Container
-    for (const name of names) {
-      if (getterOf.call(object, name) === undefined) this.addMember(container, name, container[name])
-    }
+  private addProperty(object: object, name: PropertyKey, maySwap: boolean): void {
+    const property = ownProperty(object, name)
+    if (property === undefined) return
+    if (typeof property.value !== 'string') this.addValue(property.value)
+    else if (maySwap && property.writable) this.swapString(object, name, property.value)
+    else this.addKeptString(property.value)
   }
 
   private addArray(array: unknown[]): void {
@@ -189,20 +194,25 @@ export class Estimate {
     this.visits += length
     let boxedBytes = 0
     let numbers = 0
+    let isFrozen: boolean | undefined
+    // With `array[at]`, optimised code that has seen several kinds of array would box this one's doubles.
+    const elements = elementsOf.call(array)
     for (let at = 0, holes = 0; at < length; at++) {
-      if (getterOf.call(array, at) !== undefined) continue
-      // With `array[at]`, optimised code that has seen several kinds of array would box this one's doubles.
-      const element: unknown = Reflect.get(array, at)
-      holes = element === undefined && !Object.hasOwn(array, at) ? holes + 1 : 0
-      if (holes > MOST_HOLES) {
+      if (holes > MOST_HOLES || getterOf.call(array, at) !== undefined) {
         this.addSparseRest(array, at)
         return
       }
+      const element: unknown = elements.next().value
+      holes = element === undefined && !Object.hasOwn(array, at) ? holes + 1 : 0
       if (typeof element === 'number') {
         numbers++
         boxedBytes += numberBytes(element)
+      } else if (typeof element === 'string') {
+        isFrozen ??= Object.isFrozen(array)
+        if (isFrozen) this.addKeptString(element)
+        else this.swapString(array, at, element)
       } else {
-        this.addMember(array as unknown as Container, at, element)
+        this.addValue(element)
       }
     }
     // An array of nothing but numbers holds them unboxed.
@@ -216,27 +226,25 @@ export class Estimate {
     const names = Object.keys(array).filter((name) => !(Number(name) < from))
     // `new Array(n)` reserves every element up to this length, filled or not.
     this.bytes += arrayBytes(array.length <= 2 ** 25 ? array.length : from)
-    this.addRecord(array, names)
+    if (names.length > 0) this.addRecord(array, names)
   }
 
-  private addMember(container: Container, name: PropertyKey, value: unknown): void {
-    if (typeof value !== 'string') {
-      this.addValue(value)
-      return
-    }
-    const replacement = container === this.frozen ? undefined : this.addString(value)
+  private swapString(container: object, name: PropertyKey, text: string): void {
+    const replacement = this.addString(text)
+    if (replacement === undefined) return
     try {
-      if (replacement !== undefined) container[name] = replacement
+      ;(container as Container)[name] = replacement
     } catch {
-      this.frozen = container
+      // One element of an array can be read-only.
       this.bytes -= this.strings.lastBytes
+      this.addKeptString(text)
     }
-    if (container === this.frozen) this.addKeptString(value)
   }
 
   /** Counts a string that stays where it is, and so may be a slice that pins its parent. */
   private addKeptString(text: string): void {
-    this.bytes += flatStringBytes(text)
+    // A common one is most likely a literal, which all share.
+    if (!this.isCorrected || !isCommonString(text)) this.bytes += flatStringBytes(text)
     this.isOpaque ||= text.length >= SHORTEST_COMPOSITE
   }
 

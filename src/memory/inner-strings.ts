@@ -9,6 +9,15 @@ const SHORTEST_REMEMBERED = 256
 // What was learnt from one cache's values holds for all of them.
 let commonValues: CommonStrings | undefined
 
+function sight(text: string): string | undefined {
+  commonValues ??= new CommonStrings(SIGHTINGS_OF_COMMON_VALUE)
+  return commonValues.sight(text)
+}
+
+export function isCommonString(text: string): boolean {
+  return sight(text) !== undefined
+}
+
 /** Sizes the strings inside one value, and finds each the equal string that had best take its place. */
 export class InnerStrings {
   /** What the last string costs once it is replaced: nothing, if its replacement is shared. */
@@ -17,9 +26,8 @@ export class InnerStrings {
 
   /** Gives `undefined` where the string is as good as any. With `mayCopy` false, it makes no new one. */
   replacementFor(text: string, mayCopy: boolean): string | undefined {
-    commonValues ??= new CommonStrings(SIGHTINGS_OF_COMMON_VALUE)
     const isLong = text.length >= SHORTEST_REMEMBERED
-    const shared = isLong ? this.longStrings?.get(text) : commonValues.sight(text)
+    const shared = isLong ? this.longStrings?.get(text) : sight(text)
     if (shared !== undefined) {
       this.lastBytes = 0
       return shared

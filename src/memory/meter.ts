@@ -69,15 +69,19 @@ export class MemoryMeter {
   private estimate(id: unknown, key: unknown, value: unknown, limit: number): Estimate {
     this.limit = limit
     const writes = ++this.writes
+    const isCorrected = this.watch?.isWatched
     if (writes > this.looksCloselyUntil && writes % CLOSE_LOOK_PERIOD > 1) {
       const shared = this.shared?.found === 0 ? undefined : this.shared
-      return new Estimate(true, false, shared).add(id, limit).add(key, limit).add(value, limit)
+      return new Estimate(true, false, shared, isCorrected).add(id, limit).add(key, limit).add(value, limit)
     }
     if (writes >= FIRST_WRITE_TO_SHARE && limit >= SMALLEST_WATCHED_BOUND)
       this.shared ??= new SharedObjects((object) => this.measureShared(object))
     const found = this.shared?.found
     if (isPrimitive(id)) this.shared?.startNoting(id)
-    const estimate = new Estimate(true, true, this.shared).add(id, limit).add(key, limit).add(value, limit)
+    const estimate = new Estimate(true, true, this.shared, isCorrected)
+      .add(id, limit)
+      .add(key, limit)
+      .add(value, limit)
     this.shared?.stopNoting()
     if (estimate.hasUnlisted || this.shared?.found !== found)
       this.looksCloselyUntil = writes + CLOSE_LOOKS_AFTER_FIND

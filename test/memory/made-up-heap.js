@@ -21,6 +21,7 @@ export function play({ caches, rest = () => 0, garbage = 530, limit = 48 * MIB, 
     correction: new Correction(),
     entries: 0,
     evicted: 0,
+    peak: 0,
   }))
   const bytesOf = ({ entries, seen, hidden }) => entries * (SLOT_BYTES + seen + hidden)
   const liveAt = (writes) => states.reduce((sum, state) => sum + bytesOf(state), 5 * MIB + rest(writes))
@@ -31,6 +32,7 @@ export function play({ caches, rest = () => 0, garbage = 530, limit = 48 * MIB, 
     for (const state of states) {
       const before = bytesOf(state)
       write(state, writes, limit)
+      state.peak = Math.max(state.peak, bytesOf(state) / limit)
       oldBytes += garbage > 0 ? STEP * (state.seen + state.hidden) : Math.max(bytesOf(state) - before, 0)
     }
     if (oldBytes > nextMajor) {
@@ -47,7 +49,11 @@ export function play({ caches, rest = () => 0, garbage = 530, limit = 48 * MIB, 
       for (const { correction, entries } of states) corrections.onScavenge(correction, heap, entries, writes)
     }
   }
-  return states.map((state) => ({ share: bytesOf(state) / limit, hiddenBytes: state.correction.hiddenBytes }))
+  return states.map((state) => ({
+    share: bytesOf(state) / limit,
+    peak: state.peak,
+    hiddenBytes: state.correction.hiddenBytes,
+  }))
 }
 
 const isUnsettled = ({ entries, evicted }) => evicted <= 8 * Math.max(entries, 1000)

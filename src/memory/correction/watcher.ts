@@ -113,6 +113,10 @@ class Watcher {
   private corrections: Corrections | undefined = undefined
   private sample: Sample | undefined = undefined
 
+  get isOpen(): boolean {
+    return this.log !== undefined
+  }
+
   /** While the log is closed, no sample clears away the caches that have been collected. */
   hasRoom(): boolean {
     if (this.subjects.size === MOST_WATCHED && this.log === undefined) {
@@ -231,6 +235,10 @@ export class Watch {
     private readonly cache: WatchedCache,
     private readonly name: string | undefined,
   ) {}
+
+  get isWatched(): boolean {
+    return this.subject !== undefined && watcher?.isOpen === true
+  }
 
   /** `doubt` is how many bytes the value may well hide. */
   onWrite(doubt: number): void {
