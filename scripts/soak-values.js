@@ -20,8 +20,13 @@ const CASES = {
   tidy: { values: [tidyRow], range: TIDY_VALUE },
   ...Object.fromEntries(Object.entries(untidyValues).map(([name, make]) => [name, { values: [make] }])),
   'tidy-beside-growth': { values: [tidyRow], beside: growBetween(0, 400_000, 40) },
+  'tidy-beside-fast-growth': {
+    values: [tidyRow],
+    beside: growBetween(0, 100_000, 180),
+    leastWrites: 5_000_000,
+  },
   'tidy-beside-growth-then-quiet': { values: [tidyRow], beside: growBetween(0, 200_000, 60), isQuiet: true },
-  'untidy-beside-growth': { values: [sealed], beside: growBetween(0, 100_000, 180) },
+  'untidy-beside-growth': { values: [sealed], beside: growBetween(0, 100_000, 180), leastWrites: 1_200_000 },
   'untidy-then-growth': {
     values: [columns],
     beside: growBetween(150_000, 250_000, 180),

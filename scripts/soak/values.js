@@ -43,6 +43,8 @@ export const untidyValues = {
   promises: (id) => Promise.resolve(linesOf(id, 10)),
   proxies: (id) => new Proxy({ id, lines: linesOf(id, 10) }, {}),
   'frozen-slices': (id) => Object.freeze({ id, title: `${id} ${'text '.repeat(400)}`.slice(0, 40) }),
+  'frozen-rows': (id) =>
+    Object.freeze({ id, plan: 'basic', role: 'administrator', status: 'active', country: 'Sweden' }),
   urls: (id) => new URL(`https://shop.example/items/${id}?colour=red&page=${id}`),
   headers: (id) => new Headers({ 'content-type': 'text/html', etag: `"${id}"`, age: `${id}` }),
   errors: (id) => new Error(`No customer has the id ${id}`),

@@ -23,8 +23,12 @@ describe('a cache settles near its bound', () => {
     ['values that hide forty times as much', { caches: [sealed] }],
     ['values that hide 200 kB each', { caches: [values(40, 200_000, 4200)] }],
     ['a tidy cache and an untidy one', { caches: [tidy, columns] }],
-    ['two untidy caches', { caches: [sealed, closures], leastWrites: 400_000 }],
+    ['two untidy caches', { caches: [sealed, closures], leastWrites: 1_000_000 }],
     ['tidy values in a growing program', { caches: [tidy], rest: warmUpAnd(growth(0, 400_000, 380)) }],
+    [
+      'tidy values in a program that grew ten times as fast as the cache',
+      { caches: [tidy], rest: warmUpAnd(growth(0, 100_000, 1500)), leastWrites: 4_000_000 },
+    ],
     [
       'untidy values in a program that later grows by three times the bound',
       { caches: [columns], rest: warmUpAnd(growth(150_000, 250_000, 1500)), leastWrites: 700_000 },
@@ -44,6 +48,11 @@ describe('a cache settles near its bound', () => {
     const shares = resultsOf(program).map(({ share }) => share)
     expect(shares.filter((share) => !(share >= 0.7 && share <= 1.15))).toEqual([])
   })
+})
+
+test('caches that fill together are held back before it is known which of them hides memory', () => {
+  const peaks = resultsOf({ caches: [values(120, 0, 4400), sealed] }).map(({ peak }) => peak)
+  expect(Math.max(...peaks)).toBeLessThan(3)
 })
 
 test('tidy values are left alone', () => {

@@ -63,6 +63,7 @@ test('no getter, trap or iterator runs', () => {
   const values = [
     trapped({}, 'lazy'),
     trapped([1, 2], 1),
+    trapped([1, 2, 3], 1, Symbol.iterator),
     trapped(new (class Model {})(), 'lazy', Symbol('lazy')),
     trapped(new Map([[1, 2]]), 'size', 'forEach', Symbol.iterator),
     trapped(new Uint8Array(4), 'buffer', 'byteLength'),
@@ -140,6 +141,8 @@ test.each([
   ['Headers', new Headers({ cookie: LONG })],
   ["an error's frames", { [LONG]: () => new Error('') }[LONG]()],
   ["an error's cause", new Error('', { cause: LONG })],
+  ['an element after one with a getter', Object.defineProperty([0, LONG], 0, { get: forbidden })],
+  ['a read-only element', Object.defineProperty([LONG], 0, { writable: false })],
   ["an array's named property", Object.assign([1, 2], { query: LONG })],
   ['a property with a symbol for a name', { [Symbol('raw')]: LONG }],
   ['a property that is not enumerable', Object.defineProperty({}, 'raw', { value: LONG })],
@@ -188,4 +191,13 @@ test('a part that one entry keeps through many writes is still measured at each'
     cache.insert('cart', { version, items })
   }
   expect(cache.inspect('cart').weight).toBeGreaterThan(8000)
+})
+
+test('frozen rows are not charged for the literals that they share, unless the bound is too small to correct', () => {
+  const weights = ['64 MiB', '1 MiB'].map((limit) => {
+    const cache = Cache.builder().maxMemory(limit).build()
+    for (const id of range(1000)) cache.insert(id, Object.freeze({ id, role: 'administrator' }))
+    return cache.inspect(999).weight
+  })
+  expect(weights[1] - weights[0]).toBe(32)
 })

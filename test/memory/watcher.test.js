@@ -29,16 +29,17 @@ async function run(program, before = '') {
 
 test('private fields are found within one synchronous loop, shown, and warned of once', async () => {
   const { retained, stats, metrics, warnings } = await run(`
-    const before = live()
     const cache = builder().build()
     write(cache, 8)
-    const retained = live() - before
     cache.runPendingTasks()
     const stats = cache.memoryStats()
     const { Registry } = await import('prom-client')
     const registry = new Registry()
     ;(await import('cezve/metrics')).exportToPrometheus(cache, registry)
-    return { retained, stats, metrics: await registry.metrics(), warnings }`)
+    const metrics = await registry.metrics()
+    const full = live()
+    cache.close()
+    return { retained: full - live(), stats, metrics, warnings }`)
   expect(retained / LIMIT).toBeGreaterThan(0.7)
   expect(retained / LIMIT).toBeLessThan(1.25)
   expect(stats.correctionFactor).toBeGreaterThan(50)

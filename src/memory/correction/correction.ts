@@ -29,6 +29,10 @@ const HIDDEN_DISCOUNT = 0.07
 
 /** In a trial, the cache keeps to this share of its entries until the next collection shows what that freed. */
 const TRIAL_SHARE = 0.89
+/** It keeps to this share while it acts on a guess that may be all wrong. */
+const DEEP_TRIAL_SHARE = 1 / 3
+/** A trial has failed when it finds an entry smaller than was thought by this share. */
+const FAILED_TRIAL = 1 / 3
 const NEARLY_FULL = 0.96
 const MOST_SAMPLES_BETWEEN_TRIALS = 64
 
@@ -43,6 +47,8 @@ interface Evidence extends Belief {
   /** The estimate of an entry, with its share of the structures. */
   readonly entryBytes: number
   readonly isPrecise: boolean
+  /** Caches that filled together clearly hide memory, and this is one of the suspects. */
+  readonly isSuspect: boolean
   /** The rest of the program has hardly moved since the collection before. */
   readonly isCalm: boolean
   readonly hasStoodStill: boolean
@@ -102,6 +108,7 @@ export class Correction {
       ...belief,
       entryBytes,
       isPrecise: belief.deviation <= PRECISE * (entryBytes + Math.max(belief.bytes, 0)),
+      isSuspect: !isClear(belief) && belief.bytes > entryBytes && isClear(model.total),
       isCalm: model.unrest < Math.max((MUCH * limit) / 2, MATERIAL_BYTES),
       hasStoodStill: writes > 0 && added <= writes / 4,
       hasShed: added < -entries / 2,
@@ -115,12 +122,14 @@ export class Correction {
   }
 
   startTrial(model: Model): void {
-    const { entries } = this.last as CacheReading
+    const { entries, knownBytes, limit } = this.last as CacheReading
+    const isDeep = this.hiddenBytes > 0 && !this.isConfirmed && !isClear(model.beliefOf(this))
+    const fitting = limit / (knownBytes / entries + this.hiddenBytes)
     model.reopen(this, entries, Math.max(this.questionedBytes, this.growthBytes))
     this.growthBytes = 0
     if (this.isConfirmed) this.standing = 'questioned'
     this.restWhenSure = model.restBytes
-    this.mostEntries = Math.floor(entries * TRIAL_SHARE)
+    this.mostEntries = Math.floor(isDeep ? fitting * DEEP_TRIAL_SHARE : entries * TRIAL_SHARE)
   }
 
   /** With no major collection in sight, no trial would end and a wrong figure would stay for good. */
@@ -138,9 +147,9 @@ export class Correction {
       model.reopen(this, last.entries, model.beliefOf(this).bytes - most)
       model.overrule(this, last.entries, most)
     }
-    const step = growthCheck.nextStep(heap, entries, writes, last.limit, this.mostEntries)
+    const step = growthCheck.nextStep(heap, entries, writes, last.limit, this)
     if (step === 'grow') this.mostEntries = NO_TRIAL
-    else if (step === 'dip' && this.hiddenBytes > 0) this.mostEntries = Math.floor(entries * TRIAL_SHARE)
+    else if (step === 'dip') this.mostEntries = Math.floor(entries * TRIAL_SHARE)
   }
 
   private chooseFigure(model: Model, evidence: Evidence, { entries, writes }: CacheReading): void {
@@ -175,12 +184,21 @@ export class Correction {
 
   /** A confirmed figure stands until the evidence is clearly against it. One in doubt is let go by degrees. */
   private weigh(evidence: Evidence, mayRise: boolean): void {
-    const { bytes, deviation, entryBytes } = evidence
-    const isAgainst = (figure: number): boolean =>
-      Math.abs(Math.max(bytes, 0) - figure) > SIGNIFICANT * deviation
-    if (this.isConfirmed && !isAgainst(this.figure)) return
-    const figure = isAgainst(0) ? bytes : Math.max(bytes - deviation, this.leastAfterRegrowth(evidence))
-    this.guess(mayRise && isAgainst(0) ? figure : Math.min(figure, this.figure), entryBytes)
+    const { bytes, deviation, entryBytes, isCalm, isSuspect } = evidence
+    const isAgainst = Math.abs(Math.max(bytes, 0) - this.figure) > SIGNIFICANT * deviation
+    const isQuestioned = this.standing === 'questioned'
+    // The cache then grows back, which shows far more than a second trial would.
+    const hasFailedTrial =
+      isQuestioned && this.figure - bytes > Math.max(deviation, FAILED_TRIAL * (entryBytes + this.figure))
+    if (this.isConfirmed && !isAgainst && !hasFailedTrial) {
+      if (isQuestioned && isClear(evidence)) this.figure = Math.max(bytes, this.figure)
+    } else if (isClear(evidence) || isSuspect) {
+      this.guess(mayRise ? bytes : Math.min(bytes, this.figure), entryBytes)
+    } else {
+      // In a restless program, the cache could grow many times over before anything showed the mistake.
+      const figure = Math.max(isCalm ? bytes - deviation : bytes, this.leastAfterRegrowth(evidence))
+      this.guess(Math.min(figure, this.figure), entryBytes)
+    }
   }
 
   private leastAfterRegrowth({ bytes, deviation, entryBytes }: Evidence): number {
@@ -199,6 +217,7 @@ export class Correction {
 
   private isReadyForTrial(evidence: Evidence, { entries, knownBytes, limit, writes }: CacheReading): boolean {
     if (!evidence.isCalm || writes === 0 || this.samplesUntilTrial > 0) return false
+    if (evidence.isSuspect && this.hiddenBytes > 0) return true
     if (this.hiddenBytes === 0)
       return knownBytes + Math.max(evidence.bytes, 0) * entries > NEARLY_FULL * limit
     // A corrected cache first has to reach its new size. If it is far over, it sheds anyway, which is as good.
@@ -238,4 +257,8 @@ export class Correction {
     const hasMoved = doubt > 0 && moved > Math.max(MUCH * limit, MATERIAL_BYTES)
     this.questionedBytes = Math.max(isUntried ? this.figure / 2 : 0, hasMoved ? moved / entries : 0)
   }
+}
+
+function isClear({ bytes, deviation }: Belief): boolean {
+  return bytes > SIGNIFICANT * deviation
 }

@@ -1,6 +1,6 @@
 /** No major collection is in sight while a turnover of the cache adds less than this share of its bound. */
 const QUIET_SHARE = 0.25
-/** Even if one is, a trial lasts no longer than this. */
+/** Even if one is, a cache that has no figure to test stays on trial no longer than this. */
 const MOST_TURNOVERS_IN_TRIAL = 8
 const NOISE_BYTES = 2 ** 18
 
@@ -49,7 +49,7 @@ export class GrowthCheck {
     entries: number,
     writes: number,
     limit: number,
-    mostEntries: number,
+    { hiddenBytes, mostEntries }: { readonly hiddenBytes: number; readonly mostEntries: number },
   ): 'dip' | 'grow' | undefined {
     if (this.isDipping && entries <= mostEntries + 1) {
       this.isDipping = false
@@ -61,9 +61,9 @@ export class GrowthCheck {
     const isQuiet = oldBytes - this.turnoverStart.oldBytes < QUIET_SHARE * limit * turnovers
     this.turnoverStart = { oldBytes, writes }
     this.turnovers += turnovers
-    if (Number.isFinite(mostEntries))
-      return isQuiet || this.turnovers > MOST_TURNOVERS_IN_TRIAL ? 'grow' : undefined
-    if (!isQuiet || this.turnovers < this.turnoversUntilDip) return undefined
+    const isOverdue = hiddenBytes === 0 && this.turnovers > MOST_TURNOVERS_IN_TRIAL
+    if (Number.isFinite(mostEntries)) return isQuiet || isOverdue ? 'grow' : undefined
+    if (!isQuiet || hiddenBytes === 0 || this.turnovers < this.turnoversUntilDip) return undefined
     this.turnoversUntilDip *= 4
     this.isDipping = true
     return 'dip'

@@ -95,6 +95,13 @@ export class HeapModel<Id> {
     return this.state[GROWTH]
   }
 
+  /** The hidden bytes of all the caches together, which may be certain while their shares are not. */
+  get total(): Belief {
+    const counts = [0, 0, ...this.members.map((member) => member.entries)]
+    const variance = dot(counts, this.covarianceWith(counts))
+    return { bytes: dot(counts, this.state), deviation: Math.sqrt(Math.max(variance, 0)) }
+  }
+
   hasOtherValues(id: Id): boolean {
     return this.members.some((member) => member.id === id && member.hasOtherValues)
   }
