@@ -101,6 +101,7 @@ export class Maintenance<K, V> implements Sleeper {
       for (let batches = BATCH; this.hasWork(now) && batches > 0 && performance.now() < end; batches--) {
         this.runBatch(now, BATCH)
         this.table.notifications?.deliver()
+        if (this.table.sizing.isNextStepLong) break
       }
       this.scheduleWake(now)
     } catch (error) {

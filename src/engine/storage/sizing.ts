@@ -25,6 +25,8 @@ export class Sizing {
   isReserved = false
   /** The capacity that the columns are being sized for, or have been, ahead of a `resize`. */
   prepared = 0
+  /** Whether the next step may copy a whole column, and so should have a turn of the event loop to itself. */
+  isNextStepLong = false
 
   /** While compacting: the capacity to shrink to. Otherwise 0. */
   private goal = 0
@@ -119,6 +121,7 @@ export class Sizing {
   resize(capacity: number): void {
     this.goal = 0
     this.prepared = 0
+    this.isNextStepLong = false
     this.steps = undefined
     this.slots.resize(capacity)
     finish(this.index.fitTo(capacity))
@@ -133,6 +136,7 @@ export class Sizing {
   prepareFor(capacity: number): void {
     this.goal = 0
     this.prepared = capacity
+    this.isNextStepLong = true
     this.steps = this.stepsTo(capacity)
   }
 
@@ -170,6 +174,7 @@ export class Sizing {
     // The new index is allocated in the step that cuts the keys and values, which usually frees more.
     rehash.next()
     yield* this.slots.fitColumns(capacity)
+    this.isNextStepLong = false
     yield* rehash
     this.slots.layoutChanges++
   }
