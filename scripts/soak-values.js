@@ -16,6 +16,7 @@ const growBetween = (first, last, length) => (id) => {
 }
 const changeAt = (change, before, after) => (id) => (id < change ? before : after)(id)
 
+// A case with growth runs on for several major collections after it, as a figure cannot be tested until then.
 const CASES = {
   tidy: { values: [tidyRow], range: TIDY_VALUE },
   ...Object.fromEntries(Object.entries(untidyValues).map(([name, make]) => [name, { values: [make] }])),
@@ -26,11 +27,11 @@ const CASES = {
     leastWrites: 5_000_000,
   },
   'tidy-beside-growth-then-quiet': { values: [tidyRow], beside: growBetween(0, 200_000, 60), isQuiet: true },
-  'untidy-beside-growth': { values: [sealed], beside: growBetween(0, 100_000, 180), leastWrites: 1_200_000 },
+  'untidy-beside-growth': { values: [sealed], beside: growBetween(0, 100_000, 180), leastWrites: 2_500_000 },
   'untidy-then-growth': {
     values: [columns],
     beside: growBetween(150_000, 250_000, 180),
-    leastWrites: 700_000,
+    leastWrites: 2_500_000,
   },
   'untidy-in-a-quiet-program': { values: [sealed], isQuiet: true },
   'tidy-and-untidy-caches': { values: [tidyRow, closures], turnovers: 3 },
