@@ -53,6 +53,8 @@ interface Evidence extends Belief {
   readonly isCalm: boolean
   readonly hasStoodStill: boolean
   readonly hasShed: boolean
+  /** It has doubled while most writes replaced an entry, which growth with each write would not mimic. */
+  readonly hasRegrown: boolean
 }
 
 type Model = HeapModel<Correction>
@@ -112,6 +114,7 @@ export class Correction {
       isCalm: model.unrest < Math.max((MUCH * limit) / 2, MATERIAL_BYTES),
       hasStoodStill: writes > 0 && added <= writes / 4,
       hasShed: added < -entries / 2,
+      hasRegrown: added > entries / 2 && added <= writes / 4,
     }
     this.chooseFigure(model, evidence, reading)
     // The cache cannot hold more than the whole heap.
@@ -153,7 +156,7 @@ export class Correction {
   }
 
   private chooseFigure(model: Model, evidence: Evidence, { entries, writes }: CacheReading): void {
-    const { bytes, entryBytes, hasShed, hasStoodStill, isCalm, isPrecise } = evidence
+    const { bytes, entryBytes, hasRegrown, hasShed, hasStoodStill, isCalm, isPrecise } = evidence
     const isTelling = isCalm || model.hasOtherValues(this)
     if (this.isConfirmed && !isTelling) {
       model.overrule(this, entries, this.figure)
@@ -166,11 +169,11 @@ export class Correction {
         Math.min(GROWTH_DOUBT * growth, MOST_EXCUSED * entryBytes),
       )
     }
-    if (hasShed && isPrecise) this.growthBytes = 0
+    if ((hasShed && isPrecise) || (hasRegrown && isClear(evidence))) this.growthBytes = 0
     const hasHeld = !this.isConfirmed && this.hiddenBytes > 0 && !this.differsMuch(bytes, entryBytes)
     if (Math.max(bytes, 0) < this.growthBytes) this.guess(this.leastAfterRegrowth(evidence), entryBytes)
     else if (isCalm && hasStoodStill && (isPrecise || hasHeld)) this.confirm(evidence)
-    else this.weigh(evidence, isTelling || !hasStoodStill)
+    else this.weigh(evidence, isTelling || hasRegrown || !hasStoodStill)
   }
 
   private confirm({ bytes, entryBytes, hasShed }: Evidence): void {
