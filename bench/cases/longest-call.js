@@ -46,6 +46,8 @@ const entries = cache.iter()
 time('iterating', 0, ENTRIES, () => entries.next())
 time('a first lifetime and tag', 0, 1, (key, id) => cache.insert(key, id, { timeToLive: HOUR, tags: ['t'] }))
 time('emptying', 0, 3 * ENTRIES, (key) => cache.invalidate(key))
+// The machine has pauses of its own.
+time('only writing JSON', 0, 3 * ENTRIES, (key, id) => JSON.stringify({ key, id }))
 
 await new Promise((resolve) => setTimeout(resolve, 100))
 const longest = {}

@@ -66,6 +66,21 @@ test.each(Object.keys(SETTINGS))('no entry is lost or revived while it grows and
   expect(cache.memoryStats().overheadBytes).toBeLessThan(fullBytes * 0.7)
 })
 
+test('a large cache under maxMemory grows in steps, and is within its bound at each', () => {
+  const cache = Cache.builder().maxMemory('12 MiB').build()
+  const { sizing } = coreOf(cache).engine.table
+  let steps = 0
+  for (let id = 0; id < 400_000; id++) {
+    cache.insert(id, id)
+    if (!sizing.hasSteps) continue
+    steps++
+    expect(freeBytesOf(cache)).toBeGreaterThanOrEqual(0)
+  }
+  expect(steps).toBeGreaterThan(100)
+  expect(cache.entryCount()).toBeGreaterThan(200_000)
+  validate(cache)
+})
+
 test('no weight is lost when the first fraction comes in the middle of a growth', () => {
   for (const step of range(6)) {
     const cache = Cache.builder()

@@ -16,6 +16,10 @@ const WRITES_PER_RECOUNT = 64
 const MOST_IDLE_SHARE = 1 / 8
 /** The policy is told anew what the entries may weigh when that has moved by this share. */
 const CAPACITY_DRIFT = 1 / 64
+/** Growing from this many slots in one call takes a few milliseconds, and needs no spare bytes. */
+const MOST_GROWN_AT_ONCE = 2 ** 16
+/** Leaves room for the entries that come while a growth is prepared. */
+const GROWTH_MARGIN = 1 + 1 / 128
 /** After a correction, this many entries are shed with each write, and with each turn of the timer. */
 const SHED_PER_WRITE = 32
 const SHED_PER_WAKE = 2048
@@ -113,10 +117,11 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
   }
 
   makeRoom(weight: number, now: number): boolean {
-    const slots = this.table.slots
+    const { sizing, slots } = this.table
     if (++this.writesSinceCount === WRITES_PER_RECOUNT) this.recount()
     if (this.toleratedBytes > 0 || slots.count > this.mostEntries)
       this.shed(SHED_PER_WRITE, this.mostEntries, now)
+    if (slots.capacity > MOST_GROWN_AT_ONCE && sizing.isNearlyFull) this.prepareGrowth(weight)
     // Relief may free bytes and no slot.
     while (slots.count === slots.capacity && !this.grow(weight)) if (!this.relieve(weight, now)) return false
     while (this.isOver(weight)) if (!this.relieve(weight, now)) return false
@@ -217,9 +222,28 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     eviction.policy.setCapacity?.(capacity)
   }
 
-  /** Adds as many slots as entries like the present ones can fill, and tells whether that was any. */
+  /** Starts to grow in steps, if the bound has room for the old index and the new one together. */
+  private prepareGrowth(weight: number): void {
+    const { index, sizing } = this.table
+    const capacity = this.capacityToGrowTo(weight)
+    if (capacity === undefined) return
+    const oldIndexBytes = index.table.addedBytesFor(capacity) > 0 ? index.table.byteLength : 0
+    const entriesBytes = (this.usedBytes() - this.structureBytes) * GROWTH_MARGIN
+    if (this.structureBytesFor(capacity) + oldIndexBytes + entriesBytes <= this.limit)
+      sizing.prepareFor(capacity)
+  }
+
+  /** Tells whether any slots could be added. */
   private grow(weight: number): boolean {
-    if (this.isFullyGrown) return false
+    const { sizing, slots } = this.table
+    const capacity = sizing.prepared > slots.capacity ? sizing.prepared : this.capacityToGrowTo(weight)
+    if (capacity !== undefined) sizing.resize(capacity)
+    return capacity !== undefined
+  }
+
+  /** As many slots as entries like the present ones can fill, if that is more than there are. */
+  private capacityToGrowTo(weight: number): number | undefined {
+    if (this.isFullyGrown) return undefined
     const { sizing, slots } = this.table
     const addedBytes = weight - SLOT_WEIGHT + this.hiddenPerEntry
     const entryBytes = (this.usedBytes() - this.structureBytes + addedBytes) / (slots.count + 1)
@@ -227,14 +251,13 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
       this.structureBytesFor(capacity) + capacity * entryBytes <= this.limit
     let low = sizing.nextCapacity(0)
     this.isFullyGrown = slots.capacity === MOST_ENTRIES || (slots.capacity > 0 && !fits(low))
-    if (this.isFullyGrown) return false
+    if (this.isFullyGrown) return undefined
     for (let high = sizing.nextCapacity(Number.POSITIVE_INFINITY); low < high; ) {
       const middle = Math.ceil((low + high) / 2)
       if (fits(middle)) low = middle
       else high = middle - 1
     }
-    sizing.resize(low)
-    return true
+    return low
   }
 
   /** Columns grow in line with the slots; the index and a policy's tables grow in powers of two. */

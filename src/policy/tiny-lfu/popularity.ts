@@ -1,4 +1,4 @@
-import { ceilPowerOfTwo, mapPages } from '../../common/arrays.js'
+import { ceilPowerOfTwo } from '../../common/arrays.js'
 import { finish, type Steps } from '../../common/steps.js'
 import { FrequencySketch } from './sketch.js'
 import type { Tallies } from './tallies.js'
@@ -103,9 +103,8 @@ export class Popularity {
     const words = ceilPowerOfTwo(Math.max(slots, kept, FEWEST_WORDS))
     const { sketch } = this
     if (words === sketch.table.length) return
-    const table = new Int32Array(words)
-    yield* mapPages(table)
+    const resized = yield* sketch.resized(words)
     // A change of the bound may have resized it meanwhile.
-    if (sketch === this.sketch) this.sketch = sketch.movedTo(table)
+    if (sketch === this.sketch) this.sketch = resized
   }
 }

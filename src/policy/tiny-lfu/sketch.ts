@@ -6,9 +6,11 @@
  * A key's counters lie in one block of 16 words, which is one cache line, one in each quarter of it.
  * The low bits of the hash choose the block, so a table can be doubled or folded and keep its counts.
  */
+import type { Steps } from '../../common/steps.js'
 
 export const MAX_FREQUENCY = 15
 const BLOCK_WORDS = 16
+const WORDS_PER_STEP = 2 ** 15
 
 // Multiplying a hash by this gives twenty bits, five for each counter: its word in a quarter, and its shift there.
 const SPREAD = 0x2c1b3c6d
@@ -92,20 +94,24 @@ export class FrequencySketch {
     for (let at = 0; at < table.length; at++) table[at] = (table[at] >>> 1) & HIGH_THREE_BITS_OF_EACH
   }
 
-  /** A sketch in a blank table of another size, in which no key is less frequent than in this one. */
-  movedTo(table: Int32Array): FrequencySketch {
+  /** A sketch of another size in which no key is less frequent than it was here, when its part was copied. */
+  *resized(words: number): Steps<FrequencySketch> {
     const old = this.table
-    const words = table.length
-    if (words >= old.length) {
-      for (let at = 0; at < words; at += old.length) table.set(old, at)
-    } else {
-      for (let at = 0; at < old.length; at++) {
-        const to = at & (words - 1)
-        table[to] = largerOfEach(table[to], old[at])
-      }
+    const table = new Int32Array(words)
+    const partWords = Math.min(old.length, words, WORDS_PER_STEP)
+    for (let at = 0; at < Math.max(old.length, words); at += partWords) {
+      const from = at % old.length
+      const part = old.subarray(from, from + partWords)
+      if (at < words) table.set(part, at)
+      else keepLarger(table.subarray(at % words), part)
+      if ((at + partWords) % WORDS_PER_STEP === 0) yield
     }
     return new FrequencySketch(table)
   }
+}
+
+function keepLarger(table: Int32Array, part: Int32Array): void {
+  for (let at = 0; at < part.length; at++) table[at] = largerOfEach(table[at], part[at])
 }
 
 /** The larger of each pair of counters in two words. */
