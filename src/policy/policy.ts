@@ -52,6 +52,8 @@ export interface Policy {
    * `length`.
    */
   onResize?(length: number): void
+  /** @internal Whether `byteLength` grows only when the slots pass a power of two. */
+  readonly growsByDoubling?: boolean
   /** @internal `onResize` in parts, for a policy that stays usable between them. */
   resizeInSteps?(length: number): Steps
   /** Called when an entry has moved to a free slot. The queues are updated automatically. */

@@ -2,7 +2,7 @@
 import { PassThrough, Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { Cache, lru } from 'cezve'
-import { costAware, s3Fifo } from 'cezve/policies'
+import { arc, costAware, random, s3Fifo } from 'cezve/policies'
 import { readSnapshot, writeSnapshot } from 'cezve/snapshot'
 import { afterEach, expect, test, vi } from 'vitest'
 import { coreOf } from '../../dist/core.js'
@@ -79,6 +79,57 @@ test('a large cache under maxMemory grows in steps, and is within its bound at e
   expect(steps).toBeGreaterThan(100)
   expect(cache.entryCount()).toBeGreaterThan(200_000)
   validate(cache)
+})
+
+test.each([
+  [random, '5 MiB'],
+  [s3Fifo, '6 MiB'],
+  [arc, '7 MiB'],
+  [costAware, '8 MiB'],
+])('under maxMemory, the slots settle instead of growing and shrinking in turns: %o', (policy, size) => {
+  const cache = Cache.builder().maxMemory(size).evictionPolicy(policy()).build()
+  const { slots } = coreOf(cache).engine.table
+  for (let id = 0; id < 150_000; id++) cache.insert(id, id)
+  const { layoutChanges } = slots
+  for (let id = 150_000; id < 170_000; id++) cache.insert(id, id)
+  expect(slots.layoutChanges).toBe(layoutChanges)
+  expect(freeBytesOf(cache)).toBeLessThan(cache.policy().maxMemory / 20)
+  validate(cache)
+})
+
+test('a growth that did not fit under maxMemory is not prepared again with each write', () => {
+  const lengths = []
+  const create = () => ({
+    byteLength: 0,
+    onInsert() {},
+    onRemove() {},
+    evict() {},
+    onResize(length) {
+      lengths.push(length)
+      this.byteLength = length > 100_000 ? 2 ** 30 : 0
+    },
+  })
+  const cache = Cache.builder().maxMemory('64 MiB').evictionPolicy({ name: 'greedy', create }).build()
+  for (let id = 0; id < 98_300; id++) cache.insert(id, id)
+  expect(lengths.filter((length) => length > 100_000)).toHaveLength(1)
+  expect(cache.entryCount()).toBe(98_300)
+})
+
+test('removals in the middle of a growth of the tags stay within maxMemory, and give it all back', () => {
+  const cache = Cache.builder().maxMemory('64 MiB').initialCapacity(100_000).build()
+  let id = 0
+  for (; id < 90_000; id++) cache.insert(id, id, { tags: [`tag ${id}`] })
+  const { sizing } = coreOf(cache).engine.table.extras.tags
+  for (; !sizing.hasSteps; id++) cache.insert(id, id, { tags: [`tag ${id}`] })
+  // A byte for each slot is set aside.
+  cache.setMaxMemory(cache.memoryStats().totalBytes + 105_000)
+  for (const _turn of range(10)) {
+    cache.invalidate(--id)
+    expect(freeBytesOf(cache)).toBeGreaterThanOrEqual(0)
+  }
+  cache.invalidateAll()
+  cache.runPendingTasks()
+  expect(coreOf(cache).engine.table.extras.tags.tableBytes).toBeLessThan(20_000)
 })
 
 test('no weight is lost when the first fraction comes in the middle of a growth', () => {

@@ -1,3 +1,4 @@
+import { ceilPowerOfTwo } from '../../common/arrays.js'
 import { checkWholeNumber } from '../../common/errors.js'
 import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
 import type { Steps } from '../../common/steps.js'
@@ -12,6 +13,9 @@ import {
 import type { HashTable } from '../keys/hash-table.js'
 import type { Slots } from '../storage/slots.js'
 import { MOST_QUEUES, WeightedQueues } from './weighted-queues.js'
+
+/** What a policy has beyond this for each slot is not in tables that double. */
+const MOST_TABLE_BYTES_PER_SLOT = 32
 
 /** Stands between the engine and a policy: shows it the entries, and keeps weightless ones from it. */
 export class Eviction implements PolicyEntries, SlotColumn {
@@ -40,6 +44,16 @@ export class Eviction implements PolicyEntries, SlotColumn {
 
   get byteLength(): number {
     return this.policy.byteLength ?? 0
+  }
+
+  /** What a growth may add to the policy's bytes. Too low a guess would have the growth undone, over and over. */
+  addedBytesFor(capacity: number): number {
+    const { byteLength } = this
+    const length = this.slots.capacity + 1
+    const doublings = ceilPowerOfTwo(capacity + 1) / ceilPowerOfTwo(length)
+    const asTables = Math.min(byteLength * (doublings - 1), capacity * MOST_TABLE_BYTES_PER_SLOT)
+    const asColumns = this.policy.growsByDoubling ? 0 : byteLength * ((capacity + 1) / length - 1)
+    return Math.max(asTables, asColumns)
   }
 
   hashOf(slot: Slot): number {

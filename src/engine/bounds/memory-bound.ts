@@ -1,4 +1,3 @@
-import { ceilPowerOfTwo } from '../../common/arrays.js'
 import type { Slot } from '../../common/slot.js'
 import { SIZE } from '../causes.js'
 import { BASE_BYTES, type EntryTable } from '../entry-table.js'
@@ -40,6 +39,8 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
   private writesSinceCount = 0
   /** Whether more slots were found not to fit, since the last count. */
   private isFullyGrown = false
+  /** The slots that there were when a growth was last prepared. One that was called off is not tried again. */
+  private preparedFrom = 0
   private policyCapacity = this.limit
   private hiddenPerEntry = 0
   private mostEntries = Number.POSITIVE_INFINITY
@@ -224,21 +225,27 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
 
   /** Starts to grow in steps, if the bound has room for the old index and the new one together. */
   private prepareGrowth(weight: number): void {
-    const { index, sizing } = this.table
-    const capacity = this.capacityToGrowTo(weight)
+    const { index, sizing, slots } = this.table
+    const capacity = slots.capacity === this.preparedFrom ? undefined : this.capacityToGrowTo(weight)
     if (capacity === undefined) return
     const oldIndexBytes = index.table.addedBytesFor(capacity) > 0 ? index.table.byteLength : 0
     const entriesBytes = (this.usedBytes() - this.structureBytes) * GROWTH_MARGIN
-    if (this.structureBytesFor(capacity) + oldIndexBytes + entriesBytes <= this.limit)
-      sizing.prepareFor(capacity)
+    if (this.structureBytesFor(capacity) + oldIndexBytes + entriesBytes > this.limit) return
+    this.preparedFrom = slots.capacity
+    sizing.prepareFor(capacity)
   }
 
   /** Tells whether any slots could be added. */
   private grow(weight: number): boolean {
     const { sizing, slots } = this.table
     const capacity = sizing.prepared > slots.capacity ? sizing.prepared : this.capacityToGrowTo(weight)
-    if (capacity !== undefined) sizing.resize(capacity)
-    return capacity !== undefined
+    if (capacity === undefined) return false
+    const least = sizing.nextCapacity(0)
+    sizing.resize(capacity)
+    // A policy took more than was guessed. All the new slots would be given back as idle, and asked for again.
+    while (this.isOver(0) && slots.capacity > least) sizing.resize(Math.floor((slots.capacity + least) / 2))
+    this.preparedFrom = 0
+    return true
   }
 
   /** As many slots as entries like the present ones can fill, if that is more than there are. */
@@ -260,13 +267,16 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     return low
   }
 
-  /** Columns grow in line with the slots; the index and a policy's tables grow in powers of two. */
+  /** Columns grow in line with the slots, and the index in powers of two. */
   private structureBytesFor(capacity: number): number {
     const { eviction, index, slots } = this.table
-    const added = capacity - slots.capacity
-    const policyGrowth = ceilPowerOfTwo(capacity + 1) / ceilPowerOfTwo(slots.capacity + 1) - 1
-    const policyBytes = Math.min(eviction.byteLength * policyGrowth, capacity * 32)
-    return this.structureBytes + added * this.slotBytes + index.table.addedBytesFor(capacity) + policyBytes
+    const columnBytes = (capacity - slots.capacity) * this.slotBytes
+    return (
+      this.structureBytes +
+      columnBytes +
+      index.table.addedBytesFor(capacity) +
+      eviction.addedBytesFor(capacity)
+    )
   }
 
   protected override hasIdleSlots(): boolean {

@@ -144,7 +144,7 @@ export class Tags extends CellColumn<Member> {
     this.index.remove(slot)
     this.tags.remove(slot)
     this.sizing.compactIfSparse(COMPACTION_BATCH)
-    this.sizing.step()
+    this.sizing.stepDown()
     return tag
   }
 }

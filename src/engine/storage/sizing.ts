@@ -157,6 +157,12 @@ export class Sizing {
     if (this.steps?.next().done) this.steps = undefined
   }
 
+  /** As `step`, for a caller that cannot evict. A growth allocates, so it waits, or is dropped to let a shrink begin. */
+  stepDown(): void {
+    if (this.prepared <= this.slots.capacity) this.step()
+    else if (this.isSparse) this.steps = undefined
+  }
+
   finishSteps(): void {
     while (this.hasSteps) this.step()
   }

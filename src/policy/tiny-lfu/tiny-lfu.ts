@@ -11,6 +11,7 @@ const MOST_ENTRIES_IN_REACH = 2 ** 17
 
 /** W-TinyLFU for a `Cache`: the rules of admission.ts, with tables that follow the cache's size. */
 class TinyLfu extends Admission implements Policy {
+  readonly growsByDoubling = true
   /** Only keeps V8 from dropping the reads of `touchAhead`. */
   touched = 0
   private slotCount = 0
