@@ -4,6 +4,8 @@ import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
 
 const LIMIT = 8 * 2 ** 20
+// V8 starts no major collection of its own, and neither other threads nor ageing code move the heap.
+const STEADY_HEAP = ['--initial-old-space-size=256', '--single-threaded', '--no-flush-bytecode']
 
 async function run(program, before = '') {
   const source = `
@@ -15,6 +17,7 @@ async function run(program, before = '') {
     class Invoice { #lines; constructor(id) { this.id = id; this.#lines = new Array(500).fill(id) } }
     const builder = () => Cache.builder().name('invoices').maxMemory(${LIMIT})
     const live = () => (gc(), gc(), process.memoryUsage().heapUsed)
+    live()
     let id = 0
     function write(cache, rounds) {
       for (let round = 0; round < rounds; round++) {
@@ -23,7 +26,7 @@ async function run(program, before = '') {
       }
     }
     console.log(JSON.stringify(await (async () => { ${program} })()))`
-  const args = ['--expose-gc', '--no-warnings', '--input-type=module', '-e', source]
+  const args = [...STEADY_HEAP, '--expose-gc', '--no-warnings', '--input-type=module', '-e', source]
   return JSON.parse((await promisify(execFile)(process.execPath, args)).stdout)
 }
 
@@ -37,6 +40,8 @@ test('private fields are found within one synchronous loop, shown, and warned of
     const registry = new Registry()
     ;(await import('cezve/metrics')).exportToPrometheus(cache, registry)
     const metrics = await registry.metrics()
+    // A warning comes on the next tick, and an import need not wait for one.
+    await nextTurn()
     const full = live()
     cache.close()
     return { retained: full - live(), stats, metrics, warnings }`)
@@ -50,22 +55,22 @@ test('private fields are found within one synchronous loop, shown, and warned of
 })
 
 test('what no longer fits is shed in batches, with no further write too', async () => {
-  const { mostAtOnce, evicted, count } = await run(`
-    let evicted = 0
-    const cache = builder().evictionListener(() => evicted++).build()
-    gc()
+  const { evictedByWrites, mostAtOnce, evicted, count } = await run(`
+    let [evicted, batch, mostAtOnce] = [0, 0, 0]
+    const cache = builder().evictionListener(() => {
+      evicted++
+      if (batch === 0) queueMicrotask(() => (batch = 0))
+      mostAtOnce = Math.max(mostAtOnce, ++batch)
+    }).build()
     for (; id < 12_000; id++) cache.insert(id, new Invoice(id))
+    const evictedByWrites = evicted
     gc()
-    let mostAtOnce = 0
-    for (let turns = 0, before = evicted; turns < 5000 && cache.entryCount() > 2500; turns++, before = evicted) {
-      await nextTurn()
-      mostAtOnce = Math.max(mostAtOnce, evicted - before)
-      if (turns % 10 === 9) await sleep(0)
-    }
-    return { mostAtOnce, evicted, count: cache.entryCount() }`)
+    for (let turns = 0; turns < 5000 && cache.entryCount() > 2500; turns++) await sleep(1)
+    return { evictedByWrites, mostAtOnce, evicted, count: cache.entryCount() }`)
+  expect(evictedByWrites).toBe(0)
   expect(count).toBeLessThanOrEqual(2500)
   expect(evicted).toBe(12_000 - count)
-  expect(mostAtOnce).toBeLessThanOrEqual(2 * 2048)
+  expect(mostAtOnce).toBeLessThanOrEqual(2048)
 })
 
 test.each([
