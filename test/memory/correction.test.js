@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest'
+import { Correction } from '../../build/memory/correction/correction.js'
+import { Corrections } from '../../build/memory/correction/corrections.js'
 import { range } from '../support/helpers.js'
 import { MIB, play } from './made-up-heap.js'
 
@@ -53,6 +55,48 @@ describe('a cache settles near its bound', () => {
 test('caches that fill together are held back before it is known which of them hides memory', () => {
   const peaks = resultsOf({ caches: [values(120, 0, 4400), sealed] }).map(({ peak }) => peak)
   expect(Math.max(...peaks)).toBeLessThan(3)
+})
+
+describe('a right figure outlasts growth of the program that comes after the cache has filled', () => {
+  // For each collection: the live MiB, the entries, and the writes since the last.
+  test.each([
+    [
+      'two collections later',
+      280,
+      [
+        [11.5, 2500, 2400],
+        [40.9, 16_500, 14_000],
+        [91.5, 30_750, 150_000],
+        [216.3, 32_750, 285_000],
+      ],
+    ],
+    [
+      'at once, and faster than the guess',
+      180,
+      [
+        [12.8, 7500, 7500],
+        [28.4, 26_000, 18_500],
+        [54.8, 73_000, 56_000],
+        [134.8, 85_000, 70_000],
+      ],
+    ],
+  ])('%s', (_, entryBytes, collections) => {
+    const [corrections, correction] = [new Corrections(5 * MIB), new Correction()]
+    const figures = collections.map(([live, entries, writes]) => {
+      const bytes = { knownBytes: entries * entryBytes, payloadBytes: entries * (entryBytes - 50) }
+      const reading = { ...bytes, entries, writes, floating: 0, doubt: 2 * entryBytes, limit: 48 * MIB }
+      corrections.onMajor(live * MIB, new Map([[correction, reading]]))
+      return correction.hiddenBytes
+    })
+    expect(figures.at(-1) / figures.at(-2)).toBeGreaterThan(0.7)
+    expect(figures.at(-1)).toBeGreaterThan(entryBytes)
+  })
+
+  test('and the noisy trials that follow it', () => {
+    const rest = warmUpAnd(growth(400_000, 500_000, 1500))
+    const results = resultsOf({ caches: [sealed], rest, markingWrites: 4000, leastWrites: 2_800_000 })
+    expect(Math.max(...results.map(({ peak }) => peak))).toBeLessThan(3)
+  })
 })
 
 test('tidy values are left alone', () => {

@@ -10,9 +10,12 @@ const SLOT_BYTES = 50
  * Plays a program to the decisions, on a heap that is collected about as V8 would: whenever it has grown to
  * four times what was live. Each of `caches` gives, for a write's number, that value's `seen` and `hidden`
  * bytes and its `doubt`. `rest` gives the bytes that the program holds by then, and `garbage` is what each
- * write leaves in the old part of the heap. With none, evicted values die young too.
+ * write leaves in the old part of the heap. With none, evicted values die young too. Marking takes up to
+ * `markingWrites`, and some of what dies in that time still counts as live.
  */
-export function play({ caches, rest = () => 0, garbage = 530, limit = 48 * MIB, leastWrites = 0, seed = 1 }) {
+export function play(program) {
+  const { caches, rest = () => 0, garbage = 530, limit = 48 * MIB } = program
+  const { leastWrites = 0, markingWrites = 0, seed = 1 } = program
   const random = seededRandom(seed)
   const corrections = new Corrections(5 * MIB)
   const states = caches.map((valueAt) => ({
@@ -37,9 +40,12 @@ export function play({ caches, rest = () => 0, garbage = 530, limit = 48 * MIB, 
     }
     if (oldBytes > nextMajor) {
       oldBytes = liveAt(writes) + (2 * random() - 0.5) * MIB
-      const readings = states.map(({ correction, entries, seen, doubt }) => {
+      const marked = markingWrites && Math.floor(markingWrites * random())
+      const readings = states.map(({ correction, entries, evicted, seen, hidden, doubt }) => {
+        const floating = Math.min(marked, evicted)
+        if (floating > 0) oldBytes += floating * (seen + hidden + garbage) * (0.2 + random())
         const bytes = { payloadBytes: entries * seen, knownBytes: entries * (seen + SLOT_BYTES) }
-        return [correction, { ...bytes, entries, floating: 0, doubt, limit, writes: writes - writesAtMajor }]
+        return [correction, { ...bytes, entries, floating, doubt, limit, writes: writes - writesAtMajor }]
       })
       corrections.onMajor(oldBytes, new Map(readings))
       nextMajor = oldBytes * (2.8 + 1.2 * random())

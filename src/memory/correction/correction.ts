@@ -23,6 +23,8 @@ const GROWTH_DOUBT = 2.5
 const MOST_EXCUSED = 6
 /** When a guess is dropped, the entries may multiply by this before the next collection, in case it was right. */
 const MOST_REGROWTH = 5
+/** The same for a confirmed figure, as noise can fail a trial. Such regrowth shows far more than the trial did. */
+const MOST_REGROWTH_IF_CONFIRMED = 2
 /** What a program gains while a cache fills is put down to the cache, so an unproven figure is lowered. */
 const ESTIMATE_DISCOUNT = 0.12
 const HIDDEN_DISCOUNT = 0.07
@@ -81,6 +83,7 @@ export class Correction {
   private restWhenSure: number | undefined = undefined
   /** The program's own growth could explain a figure up to this, so only a trial can show one. */
   private growthBytes = 0
+  private hadStoodStill = false
   private readonly growthCheck = new GrowthCheck()
 
   get isInTrial(): boolean {
@@ -116,9 +119,12 @@ export class Correction {
       hasShed: added < -entries / 2,
       hasRegrown: added > entries / 2 && added <= writes / 4,
     }
+    const fallsSlowly = this.isConfirmed && !evidence.isPrecise && !model.hasOtherValues(this)
+    const least = fallsSlowly ? (entryBytes + this.figure) / MOST_REGROWTH_IF_CONFIRMED - entryBytes : 0
     this.chooseFigure(model, evidence, reading)
+    this.hadStoodStill = evidence.hasStoodStill
     // The cache cannot hold more than the whole heap.
-    this.figure = Math.min(this.figure, (liveBytes - knownBytes) / entries)
+    this.figure = Math.min(Math.max(this.figure, least), (liveBytes - knownBytes) / entries)
     this.apply(entryBytes, entries, added > writes / 2)
     this.question(model.restBytes, reading)
     this.wantsTrial = this.needsTrial(evidence, reading) && this.isReadyForTrial(evidence, reading)
@@ -158,7 +164,9 @@ export class Correction {
   private chooseFigure(model: Model, evidence: Evidence, { entries, writes }: CacheReading): void {
     const { bytes, entryBytes, hasRegrown, hasShed, hasStoodStill, isCalm, isPrecise } = evidence
     const isTelling = isCalm || model.hasOtherValues(this)
-    if (this.isConfirmed && !isTelling) {
+    // Only growth that went on while the cache filled can explain a guess, and it cannot exceed the guess.
+    const isNewGrowth = this.hadStoodStill || model.unrest / writes > (1 + MUCH) * this.figure
+    if (!isTelling && (this.isConfirmed || (this.hiddenBytes > 0 && hasStoodStill && isNewGrowth))) {
       model.overrule(this, entries, this.figure)
       return
     }
