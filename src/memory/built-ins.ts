@@ -2,6 +2,7 @@
 // methods, which a value cannot replace. The fixed sizes are those of Node 20 and 24, to within a few words.
 import { ifSupported } from '../common/runtime.js'
 import { types } from '../common/value-types.js'
+import { isObject } from '../common/values.js'
 import { collectionBytes } from './layout.js'
 import { flatStringBytes } from './strings.js'
 
@@ -64,17 +65,22 @@ function textOf(prototype: Pairs, pairs: object): { count: number; bytes: number
 
 /** Reading a stack turns its frames into text, and lets go of the functions and receivers that they held. */
 function stackBytes(error: object): number | undefined {
-  if (hasGetter(error, 'name') || hasGetter(error, 'message')) return undefined
+  if (stackRunsCode(error)) return undefined
   const property = ownProperty(error, 'stack')
   const stack = stackGetter && property?.get === stackGetter ? stackGetter.call(error) : property?.value
   return typeof stack === 'string' ? flatStringBytes(stack) : 0
 }
 
-function hasGetter(object: object, name: string): boolean {
+/** The first read of a `stack`, even of its descriptor, may turn the name and the message into text. */
+export function stackRunsCode(object: object): boolean {
+  return textRunsCode(object, 'name') || textRunsCode(object, 'message')
+}
+
+function textRunsCode(object: object, name: string): boolean {
   for (let owner: object | null = object; owner !== null; owner = Object.getPrototypeOf(owner)) {
     if (types.isProxy(owner)) return true
     const property = ownProperty(owner, name)
-    if (property !== undefined) return property.get !== undefined
+    if (property !== undefined) return property.get !== undefined || isObject(property.value)
   }
   return false
 }

@@ -1,7 +1,7 @@
 import { types } from '../common/value-types.js'
 import { isObject } from '../common/values.js'
 import { bufferOfView, lengthOfBuffer, lengthOfView } from './binary.js'
-import { builtInBytes } from './built-ins.js'
+import { builtInBytes, stackRunsCode } from './built-ins.js'
 import { InnerStrings, isCommonString } from './inner-strings.js'
 import {
   ARRAY_BUFFER,
@@ -182,6 +182,7 @@ export class Estimate {
   }
 
   private addProperty(object: object, name: PropertyKey, maySwap: boolean): void {
+    if (name === 'stack' && !isListed(object, name) && stackRunsCode(object)) return
     const property = ownProperty(object, name)
     if (property === undefined) return
     if (typeof property.value !== 'string') this.addValue(property.value)
@@ -197,8 +198,13 @@ export class Estimate {
     let isFrozen: boolean | undefined
     // With `array[at]`, optimised code that has seen several kinds of array would box this one's doubles.
     const elements = elementsOf.call(array)
+    const mayInherit = Object.getPrototypeOf(array) !== Array.prototype
     for (let at = 0, holes = 0; at < length; at++) {
-      if (holes > MOST_HOLES || getterOf.call(array, at) !== undefined) {
+      if (
+        holes > MOST_HOLES ||
+        (mayInherit && !Object.hasOwn(array, at)) ||
+        getterOf.call(array, at) !== undefined
+      ) {
         this.addSparseRest(array, at)
         return
       }

@@ -68,10 +68,17 @@ test('no getter, trap or iterator runs', () => {
     trapped(new Map([[1, 2]]), 'size', 'forEach', Symbol.iterator),
     trapped(new Uint8Array(4), 'buffer', 'byteLength'),
     Object.create(new Proxy({}, traps)),
+    Object.setPrototypeOf(new Array(2), new Proxy([], traps)),
     new Proxy({}, traps),
     revoked.proxy,
   ]
   expect(bytesOf(values)).toBeGreaterThan(values.length * 32)
+})
+
+test('a hole is not filled with what the array inherits', () => {
+  const array = Object.setPrototypeOf(new Array(1), ['an inherited element'])
+  bytesOf(array)
+  expect(Object.keys(array)).toEqual([])
 })
 
 test('odd values are sized without an error', () => {
@@ -142,6 +149,7 @@ test.each([
   ["an error's frames", { [LONG]: () => new Error('') }[LONG]()],
   ["an error's cause", new Error('', { cause: LONG })],
   ['an element after one with a getter', Object.defineProperty([0, LONG], 0, { get: forbidden })],
+  ['a stack that is plain data', { name: {}, stack: [LONG] }],
   ['a read-only element', Object.defineProperty([LONG], 0, { writable: false })],
   ["an array's named property", Object.assign([1, 2], { query: LONG })],
   ['a property with a symbol for a name', { [Symbol('raw')]: LONG }],
@@ -163,9 +171,11 @@ test("an error's getters do not run, and an object that only claims to be a URL 
     }
   }
   let runs = 0
-  const error = new Lazy()
+  const message = { toString: () => ++runs }
+  const errors = [new Lazy(), Object.assign(new Error(), { message }), { message }]
+  Error.captureStackTrace(errors[2])
   runs = 0
-  expect(bytesOf([error, Object.create(URL.prototype), Object.create(Headers.prototype)])).toBeLessThan(2000)
+  expect(bytesOf([errors, Object.create(URL.prototype), Object.create(Headers.prototype)])).toBeLessThan(4000)
   expect(runs).toBe(0)
 })
 
