@@ -1,8 +1,8 @@
 // The longest single call of each kind in the life of one cache of a million entries, in milliseconds.
 // The collector's pauses are given apart: they depend on the whole heap, and would hit any call.
-import { PerformanceObserver } from 'node:perf_hooks'
 import { Cache } from '../../dist/index.js'
 import { costAware } from '../../dist/policies/index.js'
+import { watchCollector } from '../lib/collector.js'
 import { keyKinds } from '../lib/keys.js'
 
 const ENTRIES = 1_000_000
@@ -24,8 +24,7 @@ const keyOf = keyKinds['short strings'](3 * ENTRIES)
 globalThis.gc()
 const cache = builder.build()
 
-const pauses = []
-new PerformanceObserver((list) => pauses.push(...list.getEntries())).observe({ entryTypes: ['gc'] })
+const collector = watchCollector()
 
 const calls = []
 function time(kind, from, to, call) {
@@ -49,11 +48,10 @@ time('emptying', 0, 3 * ENTRIES, (key) => cache.invalidate(key))
 // The machine has pauses of its own.
 time('only writing JSON', 0, 3 * ENTRIES, (key, id) => JSON.stringify({ key, id }))
 
-await new Promise((resolve) => setTimeout(resolve, 100))
+const pausedIn = await collector.stop()
 const longest = {}
 for (const { kind, start, duration } of calls) {
-  const inside = pauses.filter(({ startTime }) => startTime >= start && startTime < start + duration)
-  const own = inside.reduce((left, pause) => left - pause.duration, duration)
+  const own = duration - pausedIn(start, start + duration)
   longest[kind] = Math.max(longest[kind] ?? 0, own)
 }
 longest['with the collector'] = calls.reduce((most, { duration }) => Math.max(most, duration), 0)

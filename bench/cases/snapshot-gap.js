@@ -1,10 +1,10 @@
 // The longest gap between two turns of the event loop, in milliseconds, in one step: "write" writes a cache to a
 // file, and "read" reads that file. "map" only puts the same entries into a Map, a few at each turn.
 import { createReadStream, createWriteStream } from 'node:fs'
-import { PerformanceObserver } from 'node:perf_hooks'
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises'
 import { Cache } from '../../dist/index.js'
 import { readSnapshot, writeSnapshot } from '../../dist/snapshot/index.js'
+import { watchCollector } from '../lib/collector.js'
 import { snapshotShapes } from '../lib/snapshot-shapes.js'
 
 const [step, shape, path] = process.argv.slice(2)
@@ -28,8 +28,7 @@ const steps = {
 globalThis.gc()
 // The collector goes on sweeping for a while, which is no gap of the snapshot's.
 await delay(300)
-const pauses = []
-new PerformanceObserver((list) => pauses.push(...list.getEntries())).observe({ entryTypes: ['gc'] })
+const collector = watchCollector()
 
 const gaps = []
 let last = performance.now()
@@ -45,18 +44,12 @@ const done = await steps[step]()
 await nextTurn()
 clearImmediate(next)
 if (done !== entries) throw new Error(`Only ${done} of ${entries} entries were handled`)
-// The observer hears of pauses a little later.
-await delay(50)
 
-const pausedIn = ({ start, end }) =>
-  pauses.reduce(
-    (sum, { startTime, duration }) => sum + (startTime >= start && startTime < end ? duration : 0),
-    0,
-  )
+const pausedIn = await collector.stop()
 const longest = (measure) => gaps.reduce((most, gap) => Math.max(most, measure(gap)), 0)
 console.log(
   JSON.stringify({
     gap: longest(({ start, end }) => end - start),
-    own: longest((gap) => gap.end - gap.start - pausedIn(gap)),
+    own: longest(({ start, end }) => end - start - pausedIn(start, end)),
   }),
 )
