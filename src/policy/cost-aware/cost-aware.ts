@@ -1,7 +1,7 @@
 /*
  * Evicts the entry of least worth: see worths.ts. As in W-TinyLFU, a new entry waits in a window, and then
  * enters the main space only if it is worth more than the victim there. To find that victim without keeping
- * the entries sorted, a hand goes round the main space, a few entries for each eviction. It collects their
+ * the entries sorted, a hand goes round the main space, a few entries in each sweep. It collects their
  * reads, and the two least of all that it has seen are kept as the victim and its successor.
  */
 import { NO_SLOT, type Slot } from '../../common/slot.js'
@@ -13,14 +13,16 @@ import { Popularity } from '../tiny-lfu/popularity.js'
 import { MAX_FREQUENCY } from '../tiny-lfu/sketch.js'
 import { Departures, UNKNOWN } from './departures.js'
 import { Window } from './window.js'
-import { LONGEST_GAP, Worths } from './worths.js'
+import { LONGEST_GAP, TICK_BITS, Worths } from './worths.js'
 
 const WINDOW = 0
 const MAIN = 1
 
 /** The ticks for as many misses as the cache has entries. */
 const TICKS_PER_TURNOVER = 16
-const VISITS_PER_EVICTION = 8
+const VISITS_PER_SWEEP = 16
+/** While the victim turns candidates away there is no need of another, so the hand only has reads to collect. */
+const MOST_EVICTIONS_PER_SWEEP = 8
 /** Neighbours came at the same time and are alike. Strides of the golden ratio spread the visits evenly. */
 const STRIDE = 0.6180339887498949
 const USES_PER_ENTRY = 16
@@ -45,6 +47,7 @@ class CostAware implements Policy {
   private now = 0
   /** How far round the main space the hand is, from 0 to 1. */
   private hand = 0
+  private evictionsToSweep = 0
   private victim = NO_SLOT
   private successor = NO_SLOT
   // What `onMiss` found out for `onInsert`. The frequency is 0 when no new key is waiting.
@@ -113,7 +116,8 @@ class CostAware implements Policy {
 
   onMiss(hash: number): void {
     const { count } = this.entries
-    if (this.hasEvicted) this.time = (this.time + TICKS_PER_TURNOVER / Math.max(count, 1)) % 2 ** 16
+    if (this.hasEvicted) this.time += TICKS_PER_TURNOVER / Math.max(count, 1)
+    if (this.time >= TICK_BITS + 1) this.time -= TICK_BITS + 1
     this.now = this.time | 0
     this.popularity.expectAtLeast(count)
     const age = this.departures.take(hash, this.now)
@@ -182,15 +186,21 @@ class CostAware implements Policy {
   }
 
   private findVictim(): Slot {
+    if (this.main.length === 0) return NO_SLOT
+    const wasRead = this.victim !== NO_SLOT && this.collectReads(this.victim)
+    if (wasRead) this.window.onVictimRead(0)
+    if (wasRead || this.successor === NO_SLOT || --this.evictionsToSweep === 0) this.sweep()
+    return this.victim
+  }
+
+  private sweep(): void {
     const { main } = this
-    if (main.length === 0) return NO_SLOT
     let { victim, successor, hand } = this
-    if (victim !== NO_SLOT && this.collectReads(victim)) this.window.onVictimRead(0)
     let least = victim === NO_SLOT ? Number.POSITIVE_INFINITY : this.worthOf(victim)
     let nextLeast = successor === NO_SLOT ? Number.POSITIVE_INFINITY : this.worthOf(successor)
     let leastBeforeReads = Number.POSITIVE_INFINITY
     let nearMiss = NO_SLOT
-    for (let visits = VISITS_PER_EVICTION; visits > 0; visits--) {
+    for (let visits = VISITS_PER_SWEEP; visits > 0; visits--) {
       hand += hand < 1 - STRIDE ? STRIDE : STRIDE - 1
       const slot = main.at((hand * main.length) | 0)
       let worth = this.worthOf(slot)
@@ -214,7 +224,7 @@ class CostAware implements Policy {
     this.hand = hand
     this.victim = victim
     this.successor = successor
-    return victim
+    this.evictionsToSweep = MOST_EVICTIONS_PER_SWEEP
   }
 
   private worthOf(slot: Slot): number {

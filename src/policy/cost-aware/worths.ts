@@ -15,7 +15,7 @@ const WORTHLESS_AGE = 512
 /** The gap of a key that has been used once. */
 export const LONGEST_GAP = 80
 /** Ticks are kept in 16 bits. */
-const TICK_BITS = 0xffff
+export const TICK_BITS = 0xffff
 /** A microsecond. Loads that take no time on the clock still rank by their use. */
 const LEAST_COST = 0.001
 /** What 32 bits hold with room to spare. */
