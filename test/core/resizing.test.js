@@ -81,6 +81,87 @@ test('a large cache under maxMemory grows in steps, and is within its bound at e
   validate(cache)
 })
 
+/** A full cache of over 80,000 entries, whose policy counts the entries that are evicted and moved. */
+function fullCache(valueFor = (id) => `value ${id}`) {
+  const work = { evicted: 0, moved: 0 }
+  const create = (entries) => {
+    const queues = entries.createQueues(1)
+    return {
+      onInsert: (slot) => queues.push(0, slot),
+      onRemove: (slot) => queues.remove(slot),
+      onMove: () => work.moved++,
+      evict() {
+        const slot = queues.first(0)
+        queues.remove(slot)
+        work.evicted++
+        return slot
+      },
+    }
+  }
+  const cache = Cache.builder()
+    .maxMemory('12 MiB')
+    .memoryCorrection(false)
+    .evictionPolicy({ name: 'counting', create })
+    .build()
+  for (let id = 0; work.evicted === 0; id++) cache.insert(id, valueFor(id))
+  return { cache, work }
+}
+
+test.each([
+  ['new', (id) => -id],
+  ['present', (id) => 100_000 + id],
+])('when larger values for %s keys leave slots idle, they are given back a few at a time', (_name, keyOf) => {
+  const { cache, work } = fullCache()
+  const { overheadBytes } = cache.memoryStats()
+  let mostMoved = 0
+  let id = 1
+  for (; cache.entryCount() > 80_000; id++) {
+    work.moved = 0
+    cache.insert(keyOf(id), new Array(50).fill(id))
+    mostMoved = Math.max(mostMoved, work.moved)
+    if (freeBytesOf(cache) < 0) throw new Error(`Write ${id} went over the bound`)
+  }
+  expect(mostMoved).toBeGreaterThan(0)
+  expect(mostMoved).toBeLessThan(2000)
+  expect(cache.memoryStats().overheadBytes).toBeLessThan(overheadBytes * 0.85)
+  expect(cache.get(keyOf(id - 1))).toHaveLength(50)
+  validate(cache)
+})
+
+test('when values get smaller in a cache whose slots are all in use, the slots grow in steps', () => {
+  const { cache } = fullCache((id) => [id, id, id, id])
+  const { sizing, slots } = coreOf(cache).engine.table
+  let growths = 0
+  for (let id = 1; id < 100_000; id++) {
+    const { capacity } = slots
+    const wasReady = sizing.isGrowing && !sizing.hasSteps
+    cache.insert(-id, 1)
+    if (slots.capacity <= capacity) continue
+    expect(wasReady).toBe(true)
+    growths++
+  }
+  expect(growths).toBeGreaterThan(3)
+  validate(cache)
+})
+
+test.each([
+  ['lifetime', { timeToLive: '1h' }],
+  ['tag', { tags: ['first'] }],
+])('the column for a first %s in a large, full cache is paid for in batches', (_name, options) => {
+  vi.useFakeTimers()
+  for (const finish of [(cache) => cache.runPendingTasks(), () => vi.advanceTimersByTime(1000)]) {
+    const { cache, work } = fullCache()
+    const before = cache.entryCount()
+    cache.insert('first', 1, options)
+    expect(work.evicted).toBeLessThan(100)
+    finish(cache)
+    expect(freeBytesOf(cache)).toBeGreaterThanOrEqual(0)
+    expect(cache.entryCount()).toBeGreaterThan(before * 0.6)
+    expect(cache.get('first')).toBe(1)
+    validate(cache)
+  }
+})
+
 test.each([
   [random, '5 MiB'],
   [s3Fifo, '6 MiB'],

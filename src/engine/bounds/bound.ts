@@ -43,7 +43,7 @@ export abstract class Bound<K, V> {
   fitAround(written: Slot, now: number): void {
     const { eviction } = this.table
     let wasChosen = false
-    while (this.isOver(0) && eviction.evictable > 0 && !this.hasIdleSlots()) {
+    while (this.isOver(0) && eviction.evictable > 0 && !this.isShrinkDue()) {
       if (this.maintenance.freeSomeDead(now)) continue
       const victim = eviction.evict(0)
       if (victim === written) wasChosen = true
@@ -68,7 +68,7 @@ export abstract class Bound<K, V> {
   protected abstract onNewLimit(): void
 
   /** Whether giving back free slots would do more good than evicting. */
-  protected hasIdleSlots(): boolean {
+  protected isShrinkDue(): boolean {
     return false
   }
 

@@ -3,7 +3,7 @@ import { SIZE } from '../causes.js'
 import { BASE_BYTES, type EntryTable } from '../entry-table.js'
 import { IdleTimer, type Sleeper } from '../expiry/idle-timer.js'
 import type { Maintenance } from '../maintenance.js'
-import { FEWEST_SLOTS, MOST_ENTRIES } from '../storage/sizing.js'
+import { FEWEST_SLOTS, MANY_SLOTS, MOST_ENTRIES } from '../storage/sizing.js'
 import type { ErrorReporter, Meter, MeteredCache } from '../types.js'
 import { Bound } from './bound.js'
 
@@ -15,11 +15,12 @@ const WRITES_PER_RECOUNT = 64
 const MOST_IDLE_SHARE = 1 / 8
 /** The policy is told anew what the entries may weigh when that has moved by this share. */
 const CAPACITY_DRIFT = 1 / 64
-/** Growing from this many slots in one call takes a few milliseconds, and needs no spare bytes. */
-const MOST_GROWN_AT_ONCE = 2 ** 16
+/** A large cache takes a step of shrinking after every so many evictions, so no write does much of it. */
+const EVICTIONS_PER_STEP = 32
+const MOVES_PER_STEP = 256
 /** Leaves room for the entries that come while a growth is prepared. */
 const GROWTH_MARGIN = 1 + 1 / 128
-/** After a correction, this many entries are shed with each write, and with each turn of the timer. */
+/** Of an excess, this many entries are shed with each write, and with each turn of the timer. */
 const SHED_PER_WRITE = 32
 const SHED_PER_WAKE = 2048
 
@@ -28,15 +29,17 @@ const SHED_PER_WAKE = 2048
  * allocated, free slots included. So the slots grow only as far as entries of the present size can fill
  * them, and shrink when larger values have left many of them idle.
  *
- * The meter may find that entries hold more than their weights. Those hidden bytes count too, and what no
- * longer fits is shed in batches.
+ * The meter may find that entries hold more than their weights, and a feature's first use adds a column.
+ * Such an excess is there already, and evicting all of it in one call would stall, so it is shed in batches.
  */
 export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Sleeper {
   override readonly slotWeight = SLOT_WEIGHT
   private structureBytes = 0
   private slotBytes = 0
   private countedLayout = -1
+  private countedAttachedBytes = 0
   private writesSinceCount = 0
+  private evictionsAtStep = 0
   /** Whether more slots were found not to fit, since the last count. */
   private isFullyGrown = false
   /** The slots that there were when a growth was last prepared. One that was called off is not tried again. */
@@ -79,15 +82,14 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
   correct(hiddenPerEntry: number, mostEntries: number): void {
     this.setHidden(hiddenPerEntry)
     this.mostEntries = mostEntries
-    this.tolerate(this.usedBytes())
-    if (this.toleratedBytes > 0) this.wakeSoon()
+    this.shedLater(this.usedBytes())
   }
 
   onWake(): void {
     try {
       const now = this.table.now()
       this.shed(SHED_PER_WAKE, Number.POSITIVE_INFINITY, now)
-      if (this.toleratedBytes > 0) this.wakeSoon()
+      this.shedLater(this.toleratedBytes)
       this.maintenance.afterChange(now)
     } catch (error) {
       this.report(error, 'maintenance')
@@ -122,7 +124,7 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     if (++this.writesSinceCount === WRITES_PER_RECOUNT) this.recount()
     if (this.toleratedBytes > 0 || slots.count > this.mostEntries)
       this.shed(SHED_PER_WRITE, this.mostEntries, now)
-    if (slots.capacity > MOST_GROWN_AT_ONCE && sizing.isNearlyFull) this.prepareGrowth(weight)
+    if (slots.capacity > MANY_SLOTS && sizing.isNearlyFull) this.prepareGrowth(weight, now)
     // Relief may free bytes and no slot.
     while (slots.count === slots.capacity && !this.grow(weight)) if (!this.relieve(weight, now)) return false
     while (this.isOver(weight)) if (!this.relieve(weight, now)) return false
@@ -138,7 +140,7 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
       this.tellPolicy(0)
       // Shrinking moves entries, this one too.
       super.fitAround(index.find(id), now)
-      if (!this.isOver(0) || this.hasIdleSlots()) continue
+      if (!this.isOver(0) || this.isShrinkDue()) continue
       this.table.remove(index.find(id), SIZE)
       this.fit(now)
       return
@@ -193,7 +195,9 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     this.toleratedBytes = bytes > this.limit ? bytes : 0
   }
 
-  private wakeSoon(): void {
+  private shedLater(bytes: number): void {
+    this.tolerate(bytes)
+    if (this.toleratedBytes === 0) return
     this.timer ??= new IdleTimer(this)
     this.timer.set(0, 0, 0)
   }
@@ -207,6 +211,10 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     // The byte a slot that a bulk invalidation needs is set aside, as that call evicts nothing.
     this.structureBytes =
       table.structureBytes + (table.invalidations === undefined ? table.slots.capacity : 0)
+    const addedBytes = table.slots.attachedBytes - this.countedAttachedBytes
+    this.countedAttachedBytes += addedBytes
+    if (addedBytes > 0 && this.entries > MANY_SLOTS)
+      this.shedLater(Math.min(this.usedBytes(), Math.max(this.limit, this.toleratedBytes) + addedBytes))
   }
 
   /** The policy divides a weight among its queues: what the entries weigh when the cache is full. */
@@ -224,7 +232,7 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
   }
 
   /** Starts to grow in steps, if the bound has room for the old index and the new one together. */
-  private prepareGrowth(weight: number): void {
+  private prepareGrowth(weight: number, now: number): void {
     const { index, sizing, slots } = this.table
     const capacity = slots.capacity === this.preparedFrom ? undefined : this.capacityToGrowTo(weight)
     if (capacity === undefined) return
@@ -232,13 +240,15 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     const entriesBytes = (this.usedBytes() - this.structureBytes) * GROWTH_MARGIN
     if (this.structureBytesFor(capacity) + oldIndexBytes + entriesBytes > this.limit) return
     this.preparedFrom = slots.capacity
+    // A cache that has been evicting for want of slots has none for the entries that come meanwhile.
+    if (slots.count === slots.capacity) while (sizing.isNearlyFull && super.relieve(0, now));
     sizing.prepareFor(capacity)
   }
 
   /** Tells whether any slots could be added. */
   private grow(weight: number): boolean {
     const { sizing, slots } = this.table
-    const capacity = sizing.prepared > slots.capacity ? sizing.prepared : this.capacityToGrowTo(weight)
+    const capacity = sizing.isGrowing ? sizing.prepared : this.capacityToGrowTo(weight)
     if (capacity === undefined) return false
     const least = sizing.nextCapacity(0)
     sizing.resize(capacity)
@@ -279,8 +289,10 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     )
   }
 
-  protected override hasIdleSlots(): boolean {
-    const slots = this.table.slots
+  protected override isShrinkDue(): boolean {
+    const { removals, sizing, slots } = this.table
+    if (slots.count > MANY_SLOTS && removals[SIZE] < this.evictionsAtStep + EVICTIONS_PER_STEP) return false
+    if (sizing.hasSteps && !sizing.isGrowing) return true
     const idleBytes = (slots.capacity - this.slotsNeeded()) * this.slotBytes
     // Far over a bound that was just lowered, the share is of what is used, or each eviction would compact.
     return idleBytes > (slots.count > 1 ? Math.max(this.limit, this.usedBytes()) * MOST_IDLE_SHARE : 0)
@@ -291,14 +303,23 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
   }
 
   private shrinkIfIdle(now: number): boolean {
-    const { sizing } = this.table
-    if (sizing.releaseSpare()) {
+    const { invalidations, removals, sizing, slots } = this.table
+    if (sizing.isGrowing) {
+      sizing.resize(slots.capacity)
       this.recount()
       return true
     }
-    if (!this.hasIdleSlots()) return false
-    this.maintenance.finishSweep(now)
-    sizing.shrinkTo(this.slotsNeeded())
+    if (!this.isShrinkDue()) return false
+    this.evictionsAtStep = removals[SIZE]
+    if (sizing.hasSteps) {
+      sizing.step()
+    } else if (slots.count <= MANY_SLOTS) {
+      this.maintenance.finishSweep(now)
+      sizing.shrinkTo(this.slotsNeeded())
+    } else if (invalidations === undefined) {
+      sizing.compact(this.slotsNeeded(), MOVES_PER_STEP)
+    }
+    this.recount()
     return true
   }
 }

@@ -126,6 +126,7 @@ export class HashTable {
     successor.mask = (size - 1) | 0
     this.successor = successor
     this.copied = 0
+    slots.layoutChanges++
     yield* mapPages(successor.places)
     while (this.copied < slots.capacity) {
       this.copyUpTo(Math.min(this.copied + SLOTS_PER_STEP, slots.capacity), successor)
@@ -134,6 +135,7 @@ export class HashTable {
     this.places = successor.places
     this.mask = successor.mask
     this.successor = undefined
+    slots.layoutChanges++
   }
 
   private copyUpTo(last: number, successor: HashTable): void {

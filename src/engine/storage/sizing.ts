@@ -9,8 +9,8 @@ export const MOST_ENTRIES = 2 ** 25
 export const FEWEST_SLOTS = 16
 /** Below this many slots, shrinking frees too little to be worth a move. */
 const SMALLEST_TO_SHRINK = 256
-/** From here on the slots grow by half, not double: unused ones start to matter. */
-const MANY_SLOTS = 2 ** 16
+/** From here on, resizing is done in steps, and the slots grow by half, not double: unused ones start to matter. */
+export const MANY_SLOTS = 2 ** 16
 /** Growth is prepared during the last 1/256 of the inserts, a step at each: about twice as many as it needs. */
 const LEAD_SHIFT = 8
 /** A step of growth copies every column, so it must be worth it. */
@@ -51,10 +51,14 @@ export class Sizing {
     return this.hasSteps || this.isSparse
   }
 
+  get isGrowing(): boolean {
+    return this.prepared > this.slots.capacity
+  }
+
   /** Whether the slots are so many, and so nearly full, that it is time to `prepareFor` their growth. */
   get isNearlyFull(): boolean {
     const { capacity, count } = this.slots
-    return capacity - count <= capacity >> LEAD_SHIFT && capacity >= MANY_SLOTS && this.prepared <= capacity
+    return capacity - count <= capacity >> LEAD_SHIFT && capacity >= MANY_SLOTS && !this.isGrowing
   }
 
   private get isSparse(): boolean {
@@ -80,20 +84,24 @@ export class Sizing {
   /** Compacts in one go, to more slots than there are entries. */
   shrinkTo(capacity: number): void {
     this.finishSteps()
-    this.plan(capacity)
-    this.compact(Number.POSITIVE_INFINITY)
+    this.goal = 0
+    this.compact(capacity, Number.POSITIVE_INFINITY)
     this.finishSteps()
   }
 
   /** Moves up to `budget` entries down, if the slots are sparse. */
   compactIfSparse(budget: number): void {
-    if (this.isSparse && !this.hasSteps) this.compact(budget)
+    if (!this.isSparse || this.hasSteps) return
+    this.compact(Math.max(Math.ceil(this.slots.count * 1.5), FEWEST_SLOTS, this.initialCapacity), budget)
   }
 
-  private compact(budget: number): void {
+  /** Moves up to `budget` entries down: below `capacity`, or the goal of the compaction that is under way. */
+  compact(capacity: number, budget: number): void {
     const slots = this.slots
     if (this.goal === 0 || slots.hasHandedOut(this.goal + 1)) {
-      this.plan(Math.max(Math.ceil(slots.count * 1.5), FEWEST_SLOTS, this.initialCapacity))
+      this.goal = capacity
+      this.top = slots.capacity
+      slots.preferLowSlots()
     }
     let left = budget
     for (; this.top > this.goal; this.top--) {
@@ -111,12 +119,6 @@ export class Sizing {
     }
   }
 
-  private plan(goal: number): void {
-    this.goal = goal
-    this.top = this.slots.capacity
-    this.slots.preferLowSlots()
-  }
-
   /** Sets the number of slots. Any that are cut off must be free, and never handed out. */
   resize(capacity: number): void {
     this.goal = 0
@@ -129,7 +131,7 @@ export class Sizing {
 
   /** Completes the growth that was prepared, or else grows to `capacity`. */
   growTo(capacity: number): void {
-    this.resize(this.prepared > this.slots.capacity ? this.prepared : capacity)
+    this.resize(this.isGrowing ? this.prepared : capacity)
   }
 
   /** Starts the slow part of a growth to `capacity`, for `step` to carry on. A `resize` completes it. */
@@ -159,7 +161,7 @@ export class Sizing {
 
   /** As `step`, for a caller that cannot evict. A growth allocates, so it waits, or is dropped to let a shrink begin. */
   stepDown(): void {
-    if (this.prepared <= this.slots.capacity) this.step()
+    if (!this.isGrowing) this.step()
     else if (this.isSparse) this.steps = undefined
   }
 
@@ -167,21 +169,10 @@ export class Sizing {
     while (this.hasSteps) this.step()
   }
 
-  /** Finishes a shrink or calls off a growth, so that no column is longer than the slots. Tells whether it had to. */
-  releaseSpare(): boolean {
-    if (this.prepared > this.slots.capacity) this.resize(this.slots.capacity)
-    else if (this.hasSteps) this.finishSteps()
-    else return false
-    return true
-  }
-
   private *stepsTo(capacity: number): Steps {
-    const rehash = this.index.fitTo(capacity)
-    // The new index is allocated in the step that cuts the keys and values, which usually frees more.
-    rehash.next()
+    // The columns come first: in a shrink they free more than the new index takes.
     yield* this.slots.fitColumns(capacity)
     this.isNextStepLong = false
-    yield* rehash
-    this.slots.layoutChanges++
+    yield* this.index.fitTo(capacity)
   }
 }
