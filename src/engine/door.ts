@@ -5,6 +5,7 @@ import type { Bound } from './bounds/bound.js'
 import { EXPLICIT } from './causes.js'
 import type { EntryTable } from './entry-table.js'
 import { type Footprint, footprintOf, sampleOf } from './footprint.js'
+import { WITH_LEAD } from './storage/sizing.js'
 import { SlotWalk } from './storage/slot-walk.js'
 import type { Id, Observers } from './types.js'
 
@@ -110,7 +111,7 @@ export class Door<K, V> {
    */
   *makeRoom(entries: number, most: number): Generator<void, boolean> {
     const { sizing, slots } = this.table
-    const goal = Math.floor(Math.min(slots.count + entries, this.bound.entriesThatFit()))
+    const goal = Math.floor(Math.min((slots.count + entries) * WITH_LEAD, this.bound.entriesThatFit()))
     if (slots.count === 0 || goal - slots.count > most) return false
     for (const _step of sizing.reserve(goal)) {
       this.bound.fit(this.table.now())

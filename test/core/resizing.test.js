@@ -333,6 +333,18 @@ test('under maxMemory, a listener can fill the slots while they are being cut', 
   validate(cache)
 })
 
+test('the last entries of a snapshot do not set off another growth', async () => {
+  const source = Cache.builder().build()
+  for (let id = 0; id < 100_000; id++) source.insert(id, id)
+  const stream = new PassThrough()
+  const [bytes] = await Promise.all([buffer(stream), writeSnapshot(source, stream)])
+  const cache = Cache.builder().maxCapacity(1_000_000).build()
+  await readSnapshot(cache, Readable.from([bytes]))
+  const { sizing, slots } = coreOf(cache).engine.table
+  expect([slots.count, sizing.isGrowing]).toEqual([100_000, false])
+  expect(slots.capacity).toBeLessThan(102_000)
+})
+
 const MEANWHILE = {
   'a lower bound': (cache) => cache.setMaxMemory('1 MiB'),
   'large values': (cache) => {

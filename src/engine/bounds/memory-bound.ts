@@ -3,7 +3,7 @@ import { SIZE } from '../causes.js'
 import { BASE_BYTES, type EntryTable } from '../entry-table.js'
 import { IdleTimer, type Sleeper } from '../expiry/idle-timer.js'
 import type { Maintenance } from '../maintenance.js'
-import { FEWEST_SLOTS, MANY_SLOTS, MOST_ENTRIES } from '../storage/sizing.js'
+import { FEWEST_SLOTS, MANY_SLOTS, MOST_ENTRIES, WITH_LEAD } from '../storage/sizing.js'
 import type { ErrorReporter, Meter, MeteredCache } from '../types.js'
 import { Bound } from './bound.js'
 
@@ -18,8 +18,6 @@ const CAPACITY_DRIFT = 1 / 64
 /** A large cache takes a step of shrinking after every so many evictions, so no write does much of it. */
 const EVICTIONS_PER_STEP = 32
 const MOVES_PER_STEP = 256
-/** Leaves room for the entries that come while a growth is prepared. */
-const GROWTH_MARGIN = 1 + 1 / 128
 /** Of an excess, this many entries are shed with each write, and with each turn of the timer. */
 const SHED_PER_WRITE = 32
 const SHED_PER_WAKE = 2048
@@ -237,7 +235,7 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     const capacity = slots.capacity === this.preparedFrom ? undefined : this.capacityToGrowTo(weight)
     if (capacity === undefined) return
     const oldIndexBytes = index.table.addedBytesFor(capacity) > 0 ? index.table.byteLength : 0
-    const entriesBytes = (this.usedBytes() - this.structureBytes) * GROWTH_MARGIN
+    const entriesBytes = (this.usedBytes() - this.structureBytes) * WITH_LEAD
     if (this.structureBytesFor(capacity) + oldIndexBytes + entriesBytes > this.limit) return
     this.preparedFrom = slots.capacity
     // A cache that has been evicting for want of slots has none for the entries that come meanwhile.

@@ -13,6 +13,8 @@ const SMALLEST_TO_SHRINK = 256
 export const MANY_SLOTS = 2 ** 16
 /** Growth is prepared during the last 1/256 of the inserts, a step at each: about twice as many as it needs. */
 const LEAD_SHIFT = 8
+/** Slots for each entry that leave the lead free, with as much again to spare. */
+export const WITH_LEAD = 1 + 2 / 2 ** LEAD_SHIFT
 /** A step of growth copies every column, so it must be worth it. */
 const SMALLEST_GROWTH = 1 + 1 / 32
 
