@@ -23,6 +23,7 @@ import { flatStringBytes, SHORTEST_COMPOSITE } from './strings.js'
 
 /** An array with this many holes in a row is a hash table too. */
 const MOST_HOLES = 1024
+const LONGEST_RESERVED_ARRAY = 2 ** 25
 /** An array's named properties can only be listed along with a string for each of its elements. */
 const LONGEST_LISTED_ARRAY = 4096
 
@@ -205,7 +206,7 @@ export class Estimate {
         (mayInherit && !Object.hasOwn(array, at)) ||
         getterOf.call(array, at) !== undefined
       ) {
-        this.addSparseRest(array, at)
+        this.addSparseRest(array, at - holes)
         return
       }
       const element: unknown = elements.next().value
@@ -230,8 +231,10 @@ export class Estimate {
 
   private addSparseRest(array: unknown[], from: number): void {
     const names = Object.keys(array).filter((name) => !(Number(name) < from))
-    // `new Array(n)` reserves every element up to this length, filled or not.
-    this.bytes += arrayBytes(array.length <= 2 ** 25 ? array.length : from)
+    // `new Array(n)` reserves every element, and writing far past the end does not. Only the last one hints which.
+    const isReserved = array.length <= LONGEST_RESERVED_ARRAY && !Object.hasOwn(array, array.length - 1)
+    this.bytes += arrayBytes(isReserved ? array.length : from)
+    this.isOpaque = true
     if (names.length > 0) this.addRecord(array, names)
   }
 

@@ -92,6 +92,11 @@ test('odd values are sized without an error', () => {
   ).toBeGreaterThan(10_000)
 })
 
+test('an array with one element far out is small, and one that reserves as many is not', () => {
+  expect(bytesOf(Object.assign([], { 5000000: 1 }))).toBeLessThan(400)
+  expect(bytesOf(Object.assign(new Array(5_000_000), { 0: 1 }))).toBeGreaterThan(40_000_000)
+})
+
 test('what a caller reads back is what was written', () => {
   const text = fc.oneof(
     fc.string({ unit: 'binary', size: 'medium' }),
