@@ -18,7 +18,7 @@ import {
   VIEW,
 } from './layout.js'
 import { ObjectQueue } from './object-queue.js'
-import { isIndex, isSharedShape, sign, unsharedBytes } from './shapes.js'
+import { isSharedShape, unsharedBytes } from './shapes.js'
 import { flatStringBytes, SHORTEST_COMPOSITE } from './strings.js'
 
 /** An array with this many holes in a row is a hash table too. */
@@ -91,9 +91,10 @@ export class Estimate {
   }
 
   private addValue(value: unknown): void {
-    if (isObject(value)) this.objects.offer(value)
     // A symbol inside a value is nearly always a constant.
-    else if (typeof value !== 'symbol') this.bytes += primitiveBytes(value)
+    if (typeof value === 'number') this.bytes += numberBytes(value)
+    else if (typeof value === 'bigint') this.bytes += bigintBytes(value)
+    else if (isObject(value)) this.objects.offer(value)
   }
 
   private isShared(object: object): boolean {
@@ -138,29 +139,15 @@ export class Estimate {
       // V8 keeps recent patterns for a while, which would pass for what a regular expression hides.
       this.isOpaque ||= !types.isRegExp(object)
     }
-    this.visits += names.length
-    if (names.length > 0) this.addRecord(object, names)
+    if (names.length > 0) this.addRecord(object, readable(object, names))
   }
 
-  /** As `addRecord`, with no list of names to make. */
   private addPlainObject(object: object): void {
-    let count = 0
-    let last = ''
-    let signature = 0
-    let hasIndex = false
-    for (const name in object) {
-      // Integer keys come first.
-      if (count++ === 0) hasIndex = isIndex(name)
-      signature = sign(signature, name)
-      last = name
-      this.addProperty(object, name, true)
-    }
-    this.visits += count
-    const isShared = !hasIndex && isSharedShape(count, signature, last)
-    this.bytes += isShared ? plainObjectBytes(count) : unsharedBytes(Object.keys(object))
+    const listed = Object.keys(object)
+    this.addRecord(object, listed, plainObjectBytes(listed.length))
     if (!this.looksClosely) return
     const names = Reflect.ownKeys(object)
-    if (names.length > count)
+    if (names.length > listed.length)
       this.addUnlisted(
         object,
         names.filter((name) => !isListed(object, name)),
@@ -172,18 +159,16 @@ export class Estimate {
     this.hasUnlisted = true
     this.bytes += addedPropertiesBytes(names.length)
     // A match also holds its `input` in a place of V8's own, so a copy would be a second one.
-    for (const name of names) this.addProperty(object, name, !Array.isArray(object))
+    for (const name of readable(object, names)) this.addProperty(object, name, !Array.isArray(object))
   }
 
-  private addRecord(object: object, names: PropertyKey[]): void {
-    const count = names.length
-    const isShared = !isIndex(names[0]) && isSharedShape(count, names.reduce(sign, 0), names[count - 1])
-    this.bytes += isShared ? shapedObjectBytes(count) : unsharedBytes(names)
-    for (const name of names) this.addProperty(object, name, true)
+  private addRecord(object: object, names: PropertyKey[], bytes = shapedObjectBytes(names.length)): void {
+    this.visits += names.length
+    this.bytes += isSharedShape(names) ? bytes : unsharedBytes(names)
+    for (let at = 0; at < names.length; at++) this.addProperty(object, names[at], true)
   }
 
   private addProperty(object: object, name: PropertyKey, maySwap: boolean): void {
-    if (name === 'stack' && !isListed(object, name) && stackRunsCode(object)) return
     const property = ownProperty(object, name)
     if (property === undefined) return
     if (typeof property.value !== 'string') this.addValue(property.value)
@@ -310,6 +295,12 @@ export class Estimate {
 
 function isListed(object: object, name: PropertyKey): boolean {
   return typeof name === 'string' && Object.prototype.propertyIsEnumerable.call(object, name)
+}
+
+/** Leaves out a `stack` whose first read would run the value's code. */
+function readable(object: object, names: PropertyKey[]): PropertyKey[] {
+  const isRisky = names.includes('stack') && !isListed(object, 'stack') && stackRunsCode(object)
+  return isRisky ? names.filter((name) => name !== 'stack') : names
 }
 
 /** Leaves out the properties in which a built-in object keeps what `builtInBytes` has counted. */

@@ -1,7 +1,7 @@
 import { LargeMap } from '../common/large-map.js'
 
 /** Up to this many objects, looking through them is quicker than hashing them. */
-const FEW = 48
+const FEW = 128
 
 /** The objects of a value that are still to be visited. An object that is offered twice comes once. */
 export class ObjectQueue {

@@ -11,39 +11,52 @@ const MOST_SHAPED_PROPERTIES = 127
 const MOST_KNOWN_NAMES = 4096
 const LONGEST_KNOWN_NAME = 64
 const SIGNATURE_BITS = 12
+const RECENT_SHAPES = 256
+
+type Names = readonly PropertyKey[]
 
 // What was learnt from one cache's values holds for all of them.
 const knownNames = new Set<PropertyKey>()
 let knownSignatures: Int32Array | undefined
+const recentShapes: (Names | undefined)[] = new Array(RECENT_SHAPES)
 
-/** Takes one more name into the signature of a list of names. */
-export function sign(signature: number, name: PropertyKey): number {
-  const length = typeof name === 'string' ? name.length : 0
+/** Whether an object with these names shares its shape and has no integer keys. They are remembered from now on. */
+export function isSharedShape(names: Names): boolean {
+  const count = names.length
+  if (count === 0) return true
+  // Comparing names costs far less than reading their characters.
+  const at = (count * 59 + lengthOf(names[0]) * 13 + lengthOf(names[count - 1])) % RECENT_SHAPES
+  const recent = recentShapes[at]
+  if (recent?.length === count && names.every((name, position) => name === recent[position])) return true
+  // Integer keys come first.
+  if (isIndex(names[0]) || count > MOST_SHAPED_PROPERTIES) return false
+  const isShared = isKnownSignature(names.reduce(sign, 0)) && knownNames.has(names[count - 1])
+  if (isShared && names.every(isShort)) recentShapes[at] = names
+  return isShared
+}
+
+function sign(signature: number, name: PropertyKey): number {
+  const length = lengthOf(name)
   const ends =
     length === 0 ? 0 : (name as string).charCodeAt(0) ^ ((name as string).charCodeAt(length - 1) << 8)
   return Math.imul((signature ^ (signature >>> 15)) + (ends ^ (length << 16)) + 1, 0x9e3779b1)
 }
 
-/** Whether such names were seen before. They are remembered from now on. */
-export function isSharedShape(count: number, signature: number, lastName: PropertyKey): boolean {
-  if (count === 0) return true
+function isKnownSignature(signature: number): boolean {
   knownSignatures ??= new Int32Array(2 ** SIGNATURE_BITS)
   const at = signature >>> (32 - SIGNATURE_BITS)
   const isKnown = knownSignatures[at] === signature
   knownSignatures[at] = signature
-  return count <= MOST_SHAPED_PROPERTIES && isKnown && knownNames.has(lastName)
+  return isKnown
 }
 
 /** The bytes of an object with these names, when it shares no shape or has integer keys. */
-export function unsharedBytes(names: readonly PropertyKey[]): number {
+export function unsharedBytes(names: Names): number {
   const indexes = names.filter(isIndex)
   const others = names.slice(indexes.length)
   const elements = indexes.length === 0 ? 0 : elementsBytes(indexes.length, Number(indexes.at(-1)))
   const last = others.at(-1)
-  if (
-    last === undefined ||
-    (indexes.length > 0 && isSharedShape(others.length, others.reduce(sign, 0), last))
-  ) {
+  if (last === undefined || (indexes.length > 0 && isSharedShape(others))) {
     return elements + shapedObjectBytes(others.length)
   }
   if (knownNames.has(last)) return elements + ownShapeBytes(others.length)
@@ -55,12 +68,20 @@ export function unsharedBytes(names: readonly PropertyKey[]): number {
   return elements + nameBytes + dictionaryBytes(others.length)
 }
 
-export function isIndex(name: PropertyKey): boolean {
+function isIndex(name: PropertyKey): boolean {
   return typeof name === 'string' && name.charCodeAt(0) <= 57 && String(Number(name) >>> 0) === name
 }
 
+function lengthOf(name: PropertyKey): number {
+  return typeof name === 'string' ? name.length : 0
+}
+
+function isShort(name: PropertyKey): boolean {
+  return lengthOf(name) <= LONGEST_KNOWN_NAME
+}
+
 function remember(name: PropertyKey): void {
-  if (typeof name === 'string' && name.length > LONGEST_KNOWN_NAME) return
+  if (!isShort(name)) return
   if (knownNames.size === MOST_KNOWN_NAMES) knownNames.clear()
   knownNames.add(name)
 }
