@@ -59,8 +59,12 @@ export class Sizing {
 
   /** Whether the slots are so many, and so nearly full, that it is time to `prepareFor` their growth. */
   get isNearlyFull(): boolean {
+    return this.slots.capacity >= MANY_SLOTS && this.isInLead && !this.isGrowing
+  }
+
+  get isInLead(): boolean {
     const { capacity, count } = this.slots
-    return capacity - count <= capacity >> LEAD_SHIFT && capacity >= MANY_SLOTS && !this.isGrowing
+    return capacity - count <= capacity >> LEAD_SHIFT
   }
 
   private get isSparse(): boolean {
