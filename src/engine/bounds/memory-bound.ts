@@ -29,7 +29,7 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
   override readonly slotWeight = SLOT_WEIGHT
   private readonly budget = new SlotBudget(this.table, this.maintenance, this)
   private countedLayout = -1
-  private countedAttachedBytes = 0
+  private countedSuddenBytes = 0
   private writesSinceCount = 0
   private policyCapacity = this.limit
   private hiddenPerEntry = 0
@@ -107,9 +107,10 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
   }
 
   makeRoom(weight: number, now: number): boolean {
-    const { sizing, slots } = this.table
+    const { notifications, sizing, slots } = this.table
     if (++this.writesSinceCount === WRITES_PER_RECOUNT) this.recount()
-    if (this.toleratedBytes > 0 || slots.count > this.mostEntries)
+    // A listener's own writes shed nothing: each would call it again, until all the excess was gone.
+    if ((this.toleratedBytes > 0 || slots.count > this.mostEntries) && !notifications?.isDelivering)
       this.shed(SHED_PER_WRITE, this.mostEntries, now)
     const bytes = weight - SLOT_WEIGHT + this.hiddenPerEntry
     // A cache that has been evicting for want of slots has none for the entries that come while it grows.
@@ -202,8 +203,8 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     this.writesSinceCount = 0
     this.countedLayout = slots.layoutChanges
     this.budget.recount()
-    const addedBytes = slots.attachedBytes - this.countedAttachedBytes
-    this.countedAttachedBytes += addedBytes
+    const addedBytes = slots.suddenBytes - this.countedSuddenBytes
+    this.countedSuddenBytes += addedBytes
     if (addedBytes > 0 && this.entries > MANY_SLOTS)
       this.shedLater(Math.min(this.usedBytes(), Math.max(this.limit, this.toleratedBytes) + addedBytes))
   }

@@ -1,7 +1,7 @@
 import { SIZE } from '../causes.js'
 import type { EntryTable } from '../entry-table.js'
 import type { Maintenance } from '../maintenance.js'
-import { FEWEST_SLOTS, MANY_SLOTS, MOST_ENTRIES, WITH_LEAD } from '../storage/sizing.js'
+import { FEWEST_SLOTS, MANY_SLOTS, MOST_ENTRIES } from '../storage/sizing.js'
 
 /** Free slots are given back, in place of evicting, when they take this share of the bound. */
 const MOST_IDLE_SHARE = 1 / 8
@@ -43,16 +43,13 @@ export class SlotBudget<K, V> {
     this.structureBytes = structureBytes + (invalidations === undefined ? slots.capacity : 0)
   }
 
-  /** Starts to grow in steps, if it is time and there is room for both indexes. Tells whether it did. */
+  /** Starts to grow in steps, if it is time. Tells whether it did. */
   prepareGrowth(incomingBytes: number): boolean {
-    const { index, sizing, slots } = this.table
+    const { sizing, slots } = this.table
     if (slots.capacity <= MANY_SLOTS || !sizing.isNearlyFull || slots.capacity === this.preparedFrom)
       return false
     const capacity = this.capacityToGrowTo(incomingBytes)
     if (capacity === undefined) return false
-    const oldIndexBytes = index.table.addedBytesFor(capacity) > 0 ? index.table.byteLength : 0
-    const entriesBytes = this.entriesBytes() * WITH_LEAD
-    if (this.structureBytesFor(capacity) + oldIndexBytes + entriesBytes > this.usage.limit) return false
     this.preparedFrom = slots.capacity
     sizing.prepareFor(capacity)
     return true
@@ -101,10 +98,6 @@ export class SlotBudget<K, V> {
     return true
   }
 
-  private entriesBytes(): number {
-    return this.usage.usedBytes() - this.structureBytes
-  }
-
   private slotsNeeded(): number {
     return Math.max(Math.ceil(this.table.slots.count * 1.03) + 1, FEWEST_SLOTS)
   }
@@ -112,10 +105,15 @@ export class SlotBudget<K, V> {
   /** As many slots as entries like the present ones can fill, if that is more than there are. */
   private capacityToGrowTo(incomingBytes: number): number | undefined {
     if (this.isFullyGrown) return undefined
-    const { sizing, slots } = this.table
-    const entryBytes = (this.entriesBytes() + incomingBytes) / (slots.count + 1)
-    const fits = (capacity: number): boolean =>
-      this.structureBytesFor(capacity) + capacity * entryBytes <= this.usage.limit
+    const { index, sizing, slots } = this.table
+    const entryBytes = (this.usage.usedBytes() - this.structureBytes + incomingBytes) / (slots.count + 1)
+    const fits = (capacity: number): boolean => {
+      const room = this.usage.limit - this.structureBytesFor(capacity)
+      // In a growth in steps, the old index serves while the new one is built.
+      const hasTwoIndexes = slots.capacity > MANY_SLOTS && index.table.addedBytesFor(capacity) > 0
+      if (hasTwoIndexes && slots.capacity * entryBytes + index.table.byteLength > room) return false
+      return capacity * entryBytes <= room
+    }
     let low = sizing.nextCapacity(0)
     this.isFullyGrown = slots.capacity === MOST_ENTRIES || (slots.capacity > 0 && !fits(low))
     if (this.isFullyGrown) return undefined
