@@ -162,6 +162,51 @@ test.each([
   }
 })
 
+/** Under `maxMemory`, with values that are their own weights. */
+const weighed = (megabytes) =>
+  Cache.builder()
+    .maxMemory(megabytes * 1e6)
+    .weigher((_key, bytes) => bytes)
+    .evictionPolicy(lru())
+
+test("a listener's writes do not multiply while a new column is paid for", () => {
+  const errors = []
+  let evicted = 0
+  const cache = weighed(8)
+    .onError((error) => errors.push(error))
+    .evictionListener(() => ++evicted % 10 === 0 && cache.insert(-evicted, 8))
+    .build()
+  let id = 0
+  while (evicted === 0) cache.insert(id++, 8)
+  cache.insert(id++, 8, { timeToLive: '1h' })
+  cache.insert(id++, 8)
+  expect(errors).toEqual([])
+  expect(evicted).toBeLessThan(200)
+  cache.close()
+})
+
+test.each([
+  ['a first lifetime', 12, 8, { timeToLive: '1h' }],
+  ['larger values', 12.5, 100, undefined],
+])('no write does all of a change of index that follows %s', (_name, megabytes, bytes, options) => {
+  const cache = weighed(megabytes).build()
+  const { index } = coreOf(cache).engine.table
+  let id = 0
+  while (id < 300_000) cache.insert(id++, 8)
+  let changes = 0
+  for (; id < 450_000; id++) {
+    const { places, successor } = index.table
+    const count = cache.entryCount()
+    cache.insert(id, bytes, options)
+    if (count - cache.entryCount() > 1000) throw new Error(`Write ${id} evicted too much`)
+    if (index.table.places === places) continue
+    expect(index.table.places === successor?.places).toBe(true)
+    changes++
+  }
+  expect(changes).toBeGreaterThan(0)
+  cache.close()
+})
+
 test.each([
   [random, '5 MiB'],
   [s3Fifo, '6 MiB'],

@@ -29,7 +29,7 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
   override readonly slotWeight = SLOT_WEIGHT
   private readonly budget = new SlotBudget(this.table, this.maintenance, this)
   private countedLayout = -1
-  private countedSuddenBytes = 0
+  private countedAttachedBytes = 0
   private writesSinceCount = 0
   private policyCapacity = this.limit
   private hiddenPerEntry = 0
@@ -184,6 +184,8 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
   private shed(budget: number, mostEntries: number, now: number): void {
     const isAbove = (): boolean => this.usedBytes() > this.limit || this.entries > mostEntries
     for (let left = budget; left > 0 && isAbove() && this.relieve(0, now); left--);
+    // A shrink needs some of what it has freed for its new index.
+    if (this.table.sizing.isShrinking) return
     this.tolerate(this.table.eviction.evictable === 0 ? 0 : Math.min(this.usedBytes(), this.toleratedBytes))
   }
 
@@ -203,8 +205,8 @@ export class MemoryBound<K, V> extends Bound<K, V> implements MeteredCache, Slee
     this.writesSinceCount = 0
     this.countedLayout = slots.layoutChanges
     this.budget.recount()
-    const addedBytes = slots.suddenBytes - this.countedSuddenBytes
-    this.countedSuddenBytes += addedBytes
+    const addedBytes = slots.attachedBytes - this.countedAttachedBytes
+    this.countedAttachedBytes += addedBytes
     if (addedBytes > 0 && this.entries > MANY_SLOTS)
       this.shedLater(Math.min(this.usedBytes(), Math.max(this.limit, this.toleratedBytes) + addedBytes))
   }

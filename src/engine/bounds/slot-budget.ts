@@ -8,6 +8,8 @@ const MOST_IDLE_SHARE = 1 / 8
 /** A large cache takes a step of shrinking after every so many evictions, so no write does much of it. */
 const EVICTIONS_PER_STEP = 32
 const MOVES_PER_STEP = 256
+/** Up to here, a growth whose steps do not fit is done in one call: a few milliseconds, for a fuller cache. */
+const MOST_REINDEXED_AT_ONCE = 2 ** 17
 
 interface Usage {
   readonly limit: number
@@ -72,7 +74,7 @@ export class SlotBudget<K, V> {
   get isShrinkDue(): boolean {
     const { removals, sizing, slots } = this.table
     if (slots.count > MANY_SLOTS && removals[SIZE] < this.evictionsAtStep + EVICTIONS_PER_STEP) return false
-    if (sizing.hasSteps && !sizing.isGrowing) return true
+    if (sizing.isShrinking) return true
     // Far over a bound that was just lowered, the share is of what is used, or each eviction would compact.
     const bytes = Math.max(this.usage.usedBytes(), this.usage.limit)
     const idleBytes = (slots.capacity - this.slotsNeeded()) * this.slotBytes
@@ -110,7 +112,7 @@ export class SlotBudget<K, V> {
     const fits = (capacity: number): boolean => {
       const room = this.usage.limit - this.structureBytesFor(capacity)
       // In a growth in steps, the old index serves while the new one is built.
-      const hasTwoIndexes = slots.capacity > MANY_SLOTS && index.table.addedBytesFor(capacity) > 0
+      const hasTwoIndexes = slots.capacity > MOST_REINDEXED_AT_ONCE && index.table.addedBytesFor(capacity) > 0
       if (hasTwoIndexes && slots.capacity * entryBytes + index.table.byteLength > room) return false
       return capacity * entryBytes <= room
     }

@@ -126,7 +126,6 @@ export class HashTable {
     successor.mask = (size - 1) | 0
     this.successor = successor
     this.copied = 0
-    if (size < this.places.length) slots.suddenBytes += successor.byteLength
     slots.layoutChanges++
     yield* mapPages(successor.places)
     while (this.copied < slots.capacity) {

@@ -53,6 +53,10 @@ export class Sizing {
     return this.hasSteps || this.isSparse
   }
 
+  get isShrinking(): boolean {
+    return this.hasSteps && !this.isGrowing
+  }
+
   get isGrowing(): boolean {
     return this.prepared > this.slots.capacity
   }

@@ -24,8 +24,8 @@ export class Slots<K, V> {
   totalWeight = 0
   /** Counts the times that a column came, went or changed its size. */
   layoutChanges = 0
-  /** Adds up the bytes that came all at once, with no room made for them: new columns, and a shrink's new index. */
-  suddenBytes = 0
+  /** The bytes that columns have had as they were attached, all added up. */
+  attachedBytes = 0
   /** Each slot's key and value, side by side so that a hit touches one cache line. Free slots have no value. */
   private readonly cells = new CellColumn<K | V>()
   /** The page of a slot that is in use is always there. */
@@ -169,7 +169,7 @@ export class Slots<K, V> {
   attach<Column extends SlotColumn>(column: Column): Column {
     finish(column.resize(this.capacity + 1))
     this.columns.push(column)
-    this.suddenBytes += column.byteLength
+    this.attachedBytes += column.byteLength
     this.layoutChanges++
     return column
   }
