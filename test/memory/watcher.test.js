@@ -91,6 +91,24 @@ test.each([
   expect(await run(program, before)).toEqual([6000, 1, []])
 })
 
+test('the log is not restarted between collections, as each profiler that was stopped goes on recording', async () => {
+  const before = `
+    const { prototype } = process.getBuiltinModule('node:v8').GCProfiler
+    const { start } = prototype
+    let starts = 0
+    prototype.start = function () { starts++; start.call(this) }`
+  const program = `
+    let collections = 0
+    new PerformanceObserver((list) => (collections += list.getEntries().length)).observe({ entryTypes: ['gc'] })
+    const cache = builder().build()
+    for (; id < 400_000; id++) cache.insert(id, { id })
+    for (let turns = 0; turns < 5; turns++) await nextTurn()
+    return { starts, collections }`
+  const { starts, collections } = await run(program, before)
+  expect(starts).toBeGreaterThan(2)
+  expect(starts).toBeLessThan(collections + 5)
+})
+
 test('a corrected cache that is dropped is collected', async () => {
   const program = `
     const dropped = new WeakRef(((cache) => (write(cache, 3), cache))(builder().build()))

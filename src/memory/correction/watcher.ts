@@ -9,7 +9,7 @@ import { Corrections } from './corrections.js'
 const MIB = 2 ** 20
 const WRITES_BEFORE_WATCHING = 100
 const MOST_WATCHED = 256
-/** The log is read about once for each `BYTES_PER_POLL` that the program allocates. */
+/** The heap is looked at about once for each `BYTES_PER_POLL` that the program allocates. */
 const BYTES_PER_POLL = MIB
 const MOST_WRITES_PER_POLL = 1024
 /** The log is closed when the caches have had no write for this many polls, which then come with collections. */
@@ -42,8 +42,7 @@ class Subject {
   entries = 0
   doubt = 0
   private writesAtSample = 0
-  /** The entries when the collector began to mark, less the writes until then. */
-  private markedOffset: number | undefined = undefined
+  private entriesAtSample = 0
   private hiddenBytes = 0
   private mostEntries = Number.POSITIVE_INFINITY
   private hasWarned = false
@@ -54,21 +53,16 @@ class Subject {
     private readonly name: string | undefined,
   ) {}
 
-  onMarking(): void {
-    this.markedOffset ??= this.entries - this.writes
-  }
-
   /** Gives `undefined` once the cache has been collected. */
-  read(): CacheReading | undefined {
+  read(markingShare = 0): CacheReading | undefined {
     const cache = this.cache.deref()
     if (cache === undefined) return undefined
     const { entries, knownBytes, limit, payloadBytes } = cache
-    const mostMarked = this.markedOffset === undefined ? this.entries : this.markedOffset + this.writes
-    const floating = Math.max(mostMarked - entries, 0)
     const writes = this.writes - this.writesAtSample
-    this.entries = entries
+    const removed = Math.max(writes - (entries - this.entriesAtSample), 0)
+    const floating = Math.min(markingShare * writes, removed)
+    this.entries = this.entriesAtSample = entries
     this.writesAtSample = this.writes
-    this.markedOffset = undefined
     return { entries, floating, knownBytes, payloadBytes, limit, writes, doubt: this.doubt }
   }
 
@@ -107,7 +101,6 @@ class Watcher {
   writesUntilPoll = 0
   private writesPerPoll = 1
   private idlePolls = 0
-  private usedBytes = 0
   private isSupported = true
   private log: CollectorLog | undefined = undefined
   private corrections: Corrections | undefined = undefined
@@ -131,26 +124,25 @@ class Watcher {
     if (this.log === undefined && isInDoubt && this.isSupported) this.open()
     if (this.log === undefined) return
     const { usedBytes } = this.log
-    const growth = usedBytes - this.usedBytes
-    this.usedBytes = usedBytes
+    this.poll(this.log, false)
+    const growth = this.log.usedBytes - usedBytes
     if (growth > BYTES_PER_POLL)
       this.writesPerPoll = Math.ceil((this.writesPerPoll * BYTES_PER_POLL) / growth)
     else if (growth >= 0 && growth < BYTES_PER_POLL / 2)
       this.writesPerPoll = Math.min(this.writesPerPoll * 2, MOST_WRITES_PER_POLL)
     this.writesUntilPoll = this.writesPerPoll
-    this.poll(this.log)
   }
 
   private open(): void {
-    this.log = CollectorLog.open(() => this.pollOnCollection())
+    this.log = CollectorLog.open((isMajor) => this.pollOnCollection(isMajor))
     this.isSupported = this.log !== undefined
     const { heapUsed, arrayBuffers } = memoryUsage()
     this.corrections ??= new Corrections(heapUsed + arrayBuffers)
   }
 
-  private pollOnCollection(): void {
+  private pollOnCollection(isMajor: boolean): void {
     if (this.log === undefined) return
-    this.poll(this.log)
+    this.poll(this.log, isMajor)
     // The next write polls, which shows that there are writes.
     this.writesUntilPoll = 0
     if (++this.idlePolls < MOST_IDLE_POLLS && this.subjects.size > 0) return
@@ -158,29 +150,26 @@ class Watcher {
     this.log = undefined
   }
 
-  private poll(log: CollectorLog): void {
-    const collections = log.read()
+  private poll(log: CollectorLog, mustRead: boolean): void {
+    const collections = log.look() || mustRead ? log.read() : []
     // Only the last one can be matched with what the caches hold now.
-    const major = collections.findLast(({ kind }) => kind === 'major')
+    const major = collections.findLast(({ isMajor }) => isMajor)
     // What a later major collection frees may have been live at the sample.
     if (this.sample !== undefined && major !== undefined) this.decide(this.sample)
     else if (this.sample !== undefined) this.followSweep(this.sample, collections.length > 0)
-    for (const collection of collections) {
-      if (collection === major) this.takeSample(major)
-      else if (collection.kind === 'marking') for (const subject of this.subjects) subject.onMarking()
-    }
+    if (major !== undefined) this.takeSample(major)
     const last = collections.at(-1)
-    if (last?.kind !== 'scavenge' || this.sample !== undefined) return
+    if (last === undefined || last.isMajor || this.sample !== undefined) return
     for (const subject of this.subjects) {
       this.corrections?.onScavenge(subject.correction, last, subject.entries, subject.writes)
       subject.tellCache()
     }
   }
 
-  private takeSample({ oldBytes, youngBytes }: Collection): void {
+  private takeSample({ oldBytes, youngBytes, markingShare }: Collection): void {
     const readings = new Map<Subject, CacheReading>()
     for (const subject of this.subjects) {
-      const reading = subject.read()
+      const reading = subject.read(markingShare)
       if (reading === undefined) this.subjects.delete(subject)
       else readings.set(subject, reading)
     }
@@ -197,7 +186,7 @@ class Watcher {
   }
 
   private endSweep(sample: Sample): void {
-    if (this.sample === sample && this.log !== undefined) this.poll(this.log)
+    if (this.sample === sample && this.log !== undefined) this.poll(this.log, false)
     if (this.sample === sample) this.followSweep(sample, true)
   }
 
