@@ -13,8 +13,7 @@ import { EntryTable } from './entry-table.js'
 import { CoarseClock } from './expiry/coarse-clock.js'
 import type { KeyIndex } from './keys/key-index.js'
 import { Maintenance } from './maintenance.js'
-import { IN_PAGE } from './storage/cell-column.js'
-import { AFTER_READ, SLOT_PAGE_BITS, type Slots } from './storage/slots.js'
+import { MOST_PENDING_READS, type Slots } from './storage/slots.js'
 import type { EngineSettings, EntryPredicate, ErrorReporter, Id, Observers, WriteOptions } from './types.js'
 import { Writer } from './writer.js'
 
@@ -99,14 +98,16 @@ export class Engine<K, V> {
       this.misses++
       return undefined
     }
-    if (this.table.mayHoldDead) return this.readIfLive(slot, leavesDead)
+    if (this.table.mayHoldDead && (this.guard.running !== undefined || !this.table.isBeforeDeadline(slot)))
+      return this.readIfLive(slot, leavesDead)
     this.hits++
     // `onRead` and `valueAt`, written out: V8 compiles this while the cache is cold, and does not inline
     // what was rarely called by then.
-    const { pages, reads } = this.slots
+    const { cells, reads } = this.slots
     if (this.eviction.isEager) this.eviction.onRead(slot)
-    else reads[slot] = AFTER_READ[reads[slot]]
-    return pages[slot >> SLOT_PAGE_BITS][((slot << 1) & IN_PAGE) + 1] as V
+    else reads[slot] += (reads[slot] - MOST_PENDING_READS) >>> 31
+    const at = (slot << 1) + 1
+    return (at < cells.onlyPage.length ? cells.onlyPage[at] : cells.getPaged(at)) as V
   }
 
   peek(id: Id): V | undefined {

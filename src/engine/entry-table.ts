@@ -9,6 +9,7 @@ import { Notifications } from './invalidation/notifications.js'
 import { KeyIndex } from './keys/key-index.js'
 import { Sizing } from './storage/sizing.js'
 import { Slots } from './storage/slots.js'
+import type { TimeColumn } from './storage/time-column.js'
 import type { EngineSettings, ErrorReporter, Id, Observers } from './types.js'
 
 /** The objects that every cache has, however empty it is. */
@@ -35,6 +36,8 @@ export class EntryTable<K, V> {
   /** Absent unless a sweep is under way. */
   invalidations: Invalidations | undefined = undefined
   extras: Extras<K, V> | undefined = undefined
+  /** The deadlines, while nothing else ends an entry and no read moves them. */
+  private fixedDeadlines: TimeColumn | undefined = undefined
   readonly observers: Observers<K, V> = { changes: undefined, accesses: undefined }
 
   constructor(
@@ -62,6 +65,8 @@ export class EntryTable<K, V> {
   updateFlags(): void {
     this.hasInvalidated = this.invalidations !== undefined || (this.extras?.tags?.hasInvalidated ?? false)
     this.mayHoldDead = this.expiry !== undefined || this.hasInvalidated
+    this.fixedDeadlines =
+      this.hasInvalidated || this.expiry?.followsReads ? undefined : this.expiry?.deadlines
     this.isPlain = (this.expiry ?? this.extras ?? this.invalidations) === undefined
   }
 
@@ -81,6 +86,13 @@ export class EntryTable<K, V> {
     const expiry = this.expiry
     if (expiry === undefined) return 0
     return expiry.followsReads || expiry.deadlineOf(slot) !== NEVER ? this.clock.now() : 0
+  }
+
+  /** The quick test for a hit. Where it says no, `causeOfDeath` decides. */
+  isBeforeDeadline(slot: Slot): boolean {
+    if (this.fixedDeadlines === undefined) return false
+    const deadline = this.fixedDeadlines.get(slot)
+    return deadline === NEVER || this.clock.now() < deadline
   }
 
   /** Why an entry no longer counts, going by what happened to it first; `undefined` while it is live. */

@@ -25,7 +25,7 @@ export class Expiry<K, V> {
   private readonly timeToLive: number
   private readonly timeToIdle: number
   private readonly hooks: ExpiryHooks<K, V> | undefined
-  private readonly deadlines: TimeColumn
+  readonly deadlines: TimeColumn
   // The parts of a deadline, each kept only where a later read or write has to combine them anew.
   private liveLimits: TimeColumn | undefined = undefined
   private readonly hookLimits: TimeColumn | undefined

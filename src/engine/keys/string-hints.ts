@@ -52,7 +52,7 @@ export class StringHints implements SlotColumn {
     const at = sample & (hints.length - 1)
     const hint = isAlike(hints[at], sample) ? hints[at] : hints[neighbourOf(at)]
     const slot = (hint & SLOT_BITS) as Slot
-    if (isAlike(hint, sample) && this.slots.keyIfAny(slot) === key) return slot
+    if (isAlike(hint, sample) && this.slots.keyAt(slot) === key) return slot
     this.lastSample = sample
     return NO_SLOT
   }
@@ -67,7 +67,7 @@ export class StringHints implements SlotColumn {
     hints[at] = (this.lastSample & ~SLOT_BITS) | slot
     if (!isAlike(old, this.lastSample) || ++this.clashes * ENTRIES_PER_CLASH < this.slots.count) return
     this.clashes = 0
-    const other = this.slots.keyIfAny((old & SLOT_BITS) as Slot)
+    const other = this.slots.keyAt((old & SLOT_BITS) as Slot)
     if (typeof other === 'string' && other.length === key.length) this.tellApart(key, other)
   }
 

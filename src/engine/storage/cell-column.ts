@@ -1,18 +1,22 @@
 import type { Slot, SlotColumn } from '../../common/slot.js'
 
-/** A page has 2 to this power of cells, 128 KiB: few enough to allocate or copy within a write. */
-export const PAGE_BITS = 14
+/** A page has 2 to this power of cells, 1 MiB: few enough to allocate or copy within a write. */
+const PAGE_BITS = 17
 const PAGE_LENGTH = 2 ** PAGE_BITS
-export const IN_PAGE = PAGE_LENGTH - 1
+const IN_PAGE = PAGE_LENGTH - 1
 
-export type Page<T> = (T | undefined)[]
+type Page<T> = (T | undefined)[]
+/** Empty, with the same kind of elements as a page. */
+const NO_PAGE: undefined[] = [undefined].concat(new Array(1)).slice(0, 0)
 
 /**
  * Any value for each slot, `undefined` until it is set. V8 fills a plain array as it allocates it, so the cells
  * are in pages, each made when it is first written to. Resizing copies one page at most.
  */
 export class CellColumn<T> implements SlotColumn {
-  readonly pages: (Page<T> | undefined)[] = [undefined]
+  /** Empty unless the column has just one page, as most have. Looking a page up adds a tenth to a hit. */
+  onlyPage: Page<T> = NO_PAGE
+  private readonly pages: (Page<T> | undefined)[] = [undefined]
   private length = 0
 
   get byteLength(): number {
@@ -20,21 +24,20 @@ export class CellColumn<T> implements SlotColumn {
   }
 
   get(at: number): T | undefined {
-    return this.pages[at >> PAGE_BITS]?.[at & IN_PAGE]
+    const page = this.onlyPage
+    return at < page.length ? page[at] : this.getPaged(at)
   }
 
-  set(at: number, cell: T): void {
-    this.pageFor(at)[at & IN_PAGE] = cell
+  set(at: number, cell: T | undefined): void {
+    const page = this.onlyPage
+    if (at < page.length) page[at] = cell
+    else this.setPaged(at, cell)
   }
 
   take(at: number): T | undefined {
     const cell = this.get(at)
-    if (cell !== undefined) this.pageFor(at)[at & IN_PAGE] = undefined
+    if (cell !== undefined) this.set(at, undefined)
     return cell
-  }
-
-  pageFor(at: number): Page<T> {
-    return this.pages[at >> PAGE_BITS] ?? this.fitPage(at >> PAGE_BITS)
   }
 
   resize(length: number): undefined {
@@ -44,12 +47,23 @@ export class CellColumn<T> implements SlotColumn {
     const count = Math.ceil(length / PAGE_LENGTH)
     while (pages.length < count) pages.push(undefined)
     pages.length = count
+    this.onlyPage = NO_PAGE
     if (lastKept >= 0 && pages[lastKept] !== undefined) this.fitPage(lastKept)
   }
 
   move(from: Slot, to: Slot): void {
     const cell = this.take(from)
     if (cell !== undefined) this.set(to, cell)
+  }
+
+  getPaged(at: number): T | undefined {
+    const page = this.pages[at >> PAGE_BITS]
+    return page === undefined ? undefined : page[at & IN_PAGE]
+  }
+
+  private setPaged(at: number, cell: T | undefined): void {
+    const page = this.pages[at >> PAGE_BITS] ?? this.fitPage(at >> PAGE_BITS)
+    page[at & IN_PAGE] = cell
   }
 
   private fitPage(number: number): Page<T> {
@@ -60,6 +74,7 @@ export class CellColumn<T> implements SlotColumn {
     if (length < page.length) page = page.slice(0, length)
     else if (length > page.length) page = page.concat(new Array(length - page.length))
     this.pages[number] = page
+    if (this.pages.length === 1) this.onlyPage = page
     return page
   }
 }

@@ -1,44 +1,55 @@
-import type { Page } from './cell-column.js'
+import type { Slot } from '../../common/slot.js'
+import type { Slots } from './slots.js'
 
-/** A page's keys as they were when an iteration began. They are absent until the page has to be copied. */
+/** Keys are copied in runs of 2 to this power of slots. A batch of removals may copy a run for each. */
+const RUN_BITS = 11
+
+/** A run's keys as they were when an iteration began. They are absent until the run has to be copied. */
 interface Copy<K> {
   keys: K[] | undefined
 }
 
 /**
- * Gives iterations the keys that were there when they began, without copying them all at once. A page's keys
+ * Gives iterations the keys that were there when they began, without copying them all at once. A run's keys
  * are copied when an iteration gets there, or just before one of them changes. So an iteration that is
- * dropped halfway costs at most one copy of each page.
+ * dropped halfway costs at most one copy of each run.
  */
 export class KeyCopies<K> {
-  /** How many pages have a copy due. */
-  dueCount = 0
+  private dueCount = 0
   private readonly due: (Copy<K> | undefined)[] = []
 
-  /** Each page has keys and values in turn. */
-  constructor(private readonly pages: readonly (Page<unknown> | undefined)[]) {}
+  constructor(private readonly slots: Slots<K, unknown>) {}
 
   *keys(): Generator<K, undefined> {
-    const copies = this.pages.map((_, number) => this.due[number] ?? this.promise(number))
-    for (const [number, copy] of copies.entries()) {
-      if (copy.keys === undefined) this.copyIfDue(number)
+    const length = (this.slots.capacity >> RUN_BITS) + 1
+    const copies = Array.from({ length }, (_, run) => this.due[run] ?? this.promise(run))
+    for (const [run, copy] of copies.entries()) {
+      if (copy.keys === undefined) this.copyIfDue(run)
       yield* copy.keys as K[]
     }
   }
 
-  copyIfDue(number: number): void {
-    const copy = this.due[number]
-    if (copy === undefined) return
-    this.due[number] = undefined
-    this.dueCount--
-    const page = this.pages[number] ?? []
-    copy.keys = []
-    for (let at = 0; at < page.length; at += 2) if (page[at + 1] !== undefined) copy.keys.push(page[at] as K)
+  /** Gives `undefined` once no copy is due any more. */
+  beforeChange(slot: Slot): this | undefined {
+    this.copyIfDue(slot >> RUN_BITS)
+    return this.dueCount === 0 ? undefined : this
   }
 
-  private promise(number: number): Copy<K> {
+  private copyIfDue(run: number): void {
+    const { slots } = this
+    const copy = this.due[run]
+    if (copy === undefined) return
+    this.due[run] = undefined
+    this.dueCount--
+    copy.keys = []
+    const end = Math.min((run + 1) << RUN_BITS, slots.capacity + 1)
+    for (let slot = (run << RUN_BITS) as Slot; slot < end; slot++)
+      if (slots.isUsed(slot)) copy.keys.push(slots.keyAt(slot))
+  }
+
+  private promise(run: number): Copy<K> {
     const copy = { keys: undefined }
-    this.due[number] = copy
+    this.due[run] = copy
     this.dueCount++
     return copy
   }

@@ -1,17 +1,11 @@
 import { resizedInSteps } from '../../common/arrays.js'
 import { NO_SLOT, type Slot, type SlotColumn } from '../../common/slot.js'
 import { finish, type Steps } from '../../common/steps.js'
-import { CellColumn, IN_PAGE, PAGE_BITS, type Page } from './cell-column.js'
+import { CellColumn } from './cell-column.js'
 import { KeyCopies } from './key-copies.js'
 
-/** A slot has two cells. */
-export const SLOT_PAGE_BITS = PAGE_BITS - 1
 /** The sketch cannot count further, so neither need a slot. */
-const MOST_PENDING_READS = 15
-/** A count of reads after one more. Looking it up spares a branch that the processor would often guess wrong. */
-export const AFTER_READ = Uint8Array.from({ length: MOST_PENDING_READS + 1 }, (_, reads) =>
-  Math.min(reads + 1, MOST_PENDING_READS),
-)
+export const MOST_PENDING_READS = 15
 
 /**
  * The entries, as columns indexed by slot: there is no object for an entry. Features keep further
@@ -27,9 +21,7 @@ export class Slots<K, V> {
   /** The bytes that columns have had as they were attached, all added up. */
   attachedBytes = 0
   /** Each slot's key and value, side by side so that a hit touches one cache line. Free slots have no value. */
-  private readonly cells = new CellColumn<K | V>()
-  /** The page of a slot that is in use is always there. */
-  readonly pages = this.cells.pages as readonly Page<K | V>[]
+  readonly cells = new CellColumn<K | V>()
   private keyCopies: KeyCopies<K> | undefined = undefined
   /** Each key's hash. A free slot holds the next free slot here. */
   private hashes = new Int32Array(1)
@@ -58,17 +50,15 @@ export class Slots<K, V> {
     return this.cells.get((slot << 1) + 1) !== undefined
   }
 
+  /** A slot that is free or cut off has `undefined`. */
   keyAt(slot: Slot): K {
-    return this.pages[slot >> SLOT_PAGE_BITS][(slot << 1) & IN_PAGE] as K
-  }
-
-  /** As `keyAt`, for a slot that may be free or cut off. */
-  keyIfAny(slot: Slot): K | undefined {
-    return this.cells.get(slot << 1) as K | undefined
+    // `cells.get` written out, as V8 would leave it a call in a lookup that it compiled on a cold cache.
+    const page = this.cells.onlyPage
+    return (slot << 1 < page.length ? page[slot << 1] : this.cells.getPaged(slot << 1)) as K
   }
 
   valueAt(slot: Slot): V {
-    return this.pages[slot >> SLOT_PAGE_BITS][((slot << 1) & IN_PAGE) + 1] as V
+    return this.cells.get((slot << 1) + 1) as V
   }
 
   hashOf(slot: Slot): number {
@@ -80,7 +70,7 @@ export class Slots<K, V> {
   }
 
   setValue(slot: Slot, value: V): void {
-    this.pages[slot >> SLOT_PAGE_BITS][((slot << 1) & IN_PAGE) + 1] = value
+    this.cells.set((slot << 1) + 1, value)
   }
 
   setWeight(slot: Slot, weight: number): void {
@@ -89,7 +79,9 @@ export class Slots<K, V> {
   }
 
   countRead(slot: Slot): void {
-    this.reads[slot] = AFTER_READ[this.reads[slot]]
+    const reads = this.reads[slot]
+    // Adds the sign bit. The processor would often guess a branch wrong.
+    this.reads[slot] = reads + ((reads - MOST_PENDING_READS) >>> 31)
   }
 
   takeReads(slot: Slot): number {
@@ -181,7 +173,7 @@ export class Slots<K, V> {
 
   /** The keys that are there at the first step, in the order of their slots. */
   *keys(): Generator<K, undefined> {
-    this.keyCopies ??= new KeyCopies(this.pages)
+    this.keyCopies ??= new KeyCopies(this)
     yield* this.keyCopies.keys()
   }
 
@@ -218,15 +210,9 @@ export class Slots<K, V> {
   }
 
   private setCells(slot: Slot, key: K | undefined, value: V | undefined): void {
-    if (this.keyCopies !== undefined) this.copyKeysOfPage(this.keyCopies, slot)
-    const page = this.cells.pageFor(slot << 1)
-    page[(slot << 1) & IN_PAGE] = key
-    page[((slot << 1) & IN_PAGE) + 1] = value
-  }
-
-  private copyKeysOfPage(copies: KeyCopies<K>, slot: Slot): void {
-    copies.copyIfDue(slot >> SLOT_PAGE_BITS)
-    if (copies.dueCount === 0) this.keyCopies = undefined
+    if (this.keyCopies !== undefined) this.keyCopies = this.keyCopies.beforeChange(slot)
+    this.cells.set(slot << 1, key)
+    this.cells.set((slot << 1) + 1, value)
   }
 
   private release(slot: Slot): void {
