@@ -24,7 +24,7 @@ const CASES = {
   'tidy-beside-fast-growth': {
     values: [tidyRow],
     beside: growBetween(0, 100_000, 180),
-    leastWrites: 5_000_000,
+    leastWrites: 9_000_000,
   },
   'tidy-beside-growth-then-quiet': { values: [tidyRow], beside: growBetween(0, 200_000, 60), isQuiet: true },
   'untidy-beside-growth': { values: [sealed], beside: growBetween(0, 100_000, 180), leastWrites: 2_500_000 },

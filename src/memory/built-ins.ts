@@ -7,7 +7,7 @@ import { collectionBytes } from './layout.js'
 import { flatStringBytes } from './strings.js'
 
 /** With its pattern's record, but not the code that its first use makes. */
-const REGEXP = 168
+const REGEXP = 192
 const URL_OBJECT = 208
 const SEARCH_PARAMS = 96
 /** The list grows by pushing, so it has room for 17 names and values at the least. */

@@ -20,7 +20,7 @@ const MUCH = 0.25
 /** A program that is seen to grow by itself may have grown about this much faster while the cache filled. */
 const GROWTH_DOUBT = 2.5
 /** That excuses no more than this many times the estimate, as a mistake here fills the heap. */
-const MOST_EXCUSED = 6
+const MOST_EXCUSED = 4
 /** When a guess is dropped, the entries may multiply by this before the next collection, in case it was right. */
 const MOST_REGROWTH = 5
 /** The same for a confirmed figure, as noise can fail a trial. Such regrowth shows far more than the trial did. */
@@ -34,7 +34,7 @@ const TRIAL_SHARE = 0.89
 /** It keeps to this share while it acts on a guess that may be all wrong. */
 const DEEP_TRIAL_SHARE = 1 / 3
 /** A trial has failed when it finds an entry smaller than was thought by this share. */
-const FAILED_TRIAL = 1 / 3
+const FAILED_TRIAL = 1 / 4
 const NEARLY_FULL = 0.96
 const MOST_SAMPLES_BETWEEN_TRIALS = 64
 
@@ -101,7 +101,8 @@ export class Correction {
     this.wantsTrial = false
     this.samplesUntilTrial -= Math.sign(writes)
     this.growthCheck.restart()
-    if (this.isInTrial && entries <= this.mostEntries + 1) {
+    const hasEndedTrial = this.isInTrial && entries <= this.mostEntries + 1
+    if (hasEndedTrial) {
       this.mostEntries = NO_TRIAL
       this.samplesUntilTrial = Math.min(2 ** this.trials++, MOST_SAMPLES_BETWEEN_TRIALS)
     }
@@ -127,7 +128,9 @@ export class Correction {
     this.figure = Math.min(Math.max(this.figure, least), (liveBytes - knownBytes) / entries)
     this.apply(entryBytes, entries, added > writes / 2)
     this.question(model.restBytes, reading)
-    this.wantsTrial = this.needsTrial(evidence, reading) && this.isReadyForTrial(evidence, reading)
+    // Trials in a row would shrink the cache further each time, and growing back shows as much.
+    this.wantsTrial =
+      !hasEndedTrial && this.needsTrial(evidence, reading) && this.isReadyForTrial(evidence, reading)
   }
 
   startTrial(model: Model): void {
@@ -223,7 +226,7 @@ export class Correction {
     if (this.questionedBytes > 0) return true
     if (this.isConfirmed) return this.standing === 'questioned' && !isPrecise
     // Either it may well hide something, or it filled with no collection to see it.
-    return bytes > MUCH * entryBytes || deviation > doubt / 2
+    return bytes > MUCH * entryBytes || deviation > Math.max(doubt / 2, MATERIAL_SHARE * entryBytes)
   }
 
   private isReadyForTrial(evidence: Evidence, { entries, knownBytes, limit, writes }: CacheReading): boolean {

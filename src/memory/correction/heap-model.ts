@@ -36,7 +36,7 @@ const SURPRISE = 2
 const OTHER_VALUES = 0.1
 /** Of the entries that left while the collector was marking, about this share still count as live. */
 const FLOATING_SHARE = 0.8
-const FLOATING_NOISE = 0.35
+const FLOATING_NOISE = 0.25
 
 export interface CacheSample {
   readonly entries: number
