@@ -1,9 +1,12 @@
-import { mix } from '../common/hash.js'
+import { hashString, mix } from '../common/hash.js'
 import { compactString } from './strings.js'
 
-const PLACES = 1024
+const PLACES = 2048
 const LONGEST = 48
 const MOST_SIGHTINGS = 255
+/** `JSON.parse` shares strings up to this length by itself, so one that is not recognised is overcounted. */
+const LONGEST_PARSED_AS_ONE = 10
+const SEED = 0x2545f491
 
 /**
  * Recognises the short strings that come up again and again, such as property names and `"admin"`, which
@@ -24,9 +27,7 @@ export class CommonStrings {
   sight(text: string): string | undefined {
     const length = text.length
     if (length > LONGEST || length === 0) return undefined
-    const ends =
-      text.charCodeAt(0) ^ (text.charCodeAt(length >> 1) << 8) ^ (text.charCodeAt(length - 1) << 16)
-    const at = mix(ends ^ (length << 24)) & (PLACES - 1)
+    const at = (length <= LONGEST_PARSED_AS_ONE ? hashString(text, SEED) : hashOfEnds(text)) & (PLACES - 1)
     const sightings = this.sightings[at]
     if (this.strings[at] === text) {
       if (sightings < MOST_SIGHTINGS) this.sightings[at]++
@@ -42,4 +43,10 @@ export class CommonStrings {
     // Enough for the next few strangers to pass without each being copied.
     this.sightings[at] = 3
   }
+}
+
+function hashOfEnds(text: string): number {
+  const { length } = text
+  const ends = text.charCodeAt(0) ^ (text.charCodeAt(length >> 1) << 8) ^ (text.charCodeAt(length - 1) << 16)
+  return mix(ends ^ (length << 24))
 }

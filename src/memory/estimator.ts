@@ -18,7 +18,7 @@ import {
   VIEW,
 } from './layout.js'
 import { ObjectQueue } from './object-queue.js'
-import { isSharedShape, unsharedBytes } from './shapes.js'
+import { assignedKeysBytes, isSharedShape, unsharedBytes } from './shapes.js'
 import { flatStringBytes, SHORTEST_COMPOSITE } from './strings.js'
 
 /** An array with this many holes in a row is a hash table too. */
@@ -164,8 +164,14 @@ export class Estimate {
 
   private addRecord(object: object, names: PropertyKey[], bytes = shapedObjectBytes(names.length)): void {
     this.visits += names.length
-    this.bytes += isSharedShape(names) ? bytes : unsharedBytes(names)
+    this.bytes += isSharedShape(names) ? bytes : unsharedBytes(names) + this.doubtfulBytes(names)
     for (let at = 0; at < names.length; at++) this.addProperty(object, names[at], true)
+  }
+
+  private doubtfulBytes(names: PropertyKey[]): number {
+    const bytes = assignedKeysBytes(names)
+    this.isOpaque ||= bytes > 0
+    return this.isCorrected ? 0 : bytes
   }
 
   private addProperty(object: object, name: PropertyKey, maySwap: boolean): void {
@@ -216,10 +222,9 @@ export class Estimate {
 
   private addSparseRest(array: unknown[], from: number): void {
     const names = Object.keys(array).filter((name) => !(Number(name) < from))
-    // `new Array(n)` reserves every element, and writing far past the end does not. Only the last one hints which.
-    const isReserved = array.length <= LONGEST_RESERVED_ARRAY && !Object.hasOwn(array, array.length - 1)
-    this.bytes += arrayBytes(isReserved ? array.length : from)
-    this.isOpaque = true
+    // `new Array(n)` reserves every element, and writing far past the end does not. Nothing tells which it
+    // was, and megabytes that go uncounted could fill the heap before any correction.
+    this.bytes += arrayBytes(array.length <= LONGEST_RESERVED_ARRAY ? array.length : from)
     if (names.length > 0) this.addRecord(array, names)
   }
 

@@ -53,9 +53,12 @@ export function ownShapeBytes(properties: number): number {
     : dictionaryBytes(properties)
 }
 
-/** The store for an object's integer keys: an array up to the largest, unless that is far out and they are few. */
-export function elementsBytes(count: number, largest: number): number {
-  const isArray = largest < 1024 || count * 6 > largest
+/**
+ * The store for an object's integer keys: an array up to the largest, unless they are few for it. Keys that were
+ * assigned get an array sooner than those that were parsed.
+ */
+export function elementsBytes(count: number, largest: number, areAssigned: boolean): number {
+  const isArray = count * 6 > largest || largest < (areAssigned ? 1024 : Math.min(count * 18 + 18, 1024))
   return isArray
     ? STORE_HEADER + WORD * Math.ceil(largest * 1.25 + 17)
     : dictionaryBytes(count) - shapedObjectBytes(0)
@@ -63,7 +66,9 @@ export function elementsBytes(count: number, largest: number): number {
 
 /** An object that keeps its properties in a hash table of its own, three words to a place. */
 export function dictionaryBytes(properties: number): number {
-  return shapedObjectBytes(0) + 7 * WORD + 3 * WORD * Math.max(ceilPowerOfTwo(properties * 1.5), 4)
+  return (
+    shapedObjectBytes(0) + 7 * WORD + 3 * WORD * Math.max(ceilPowerOfTwo(properties + (properties >> 1)), 4)
+  )
 }
 
 export function arrayBytes(length: number): number {

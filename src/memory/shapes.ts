@@ -54,7 +54,7 @@ function isKnownSignature(signature: number): boolean {
 export function unsharedBytes(names: Names): number {
   const indexes = names.filter(isIndex)
   const others = names.slice(indexes.length)
-  const elements = indexes.length === 0 ? 0 : elementsBytes(indexes.length, Number(indexes.at(-1)))
+  const elements = indexes.length === 0 ? 0 : elementsBytes(indexes.length, Number(indexes.at(-1)), false)
   const last = others.at(-1)
   if (last === undefined || (indexes.length > 0 && isSharedShape(others))) {
     return elements + shapedObjectBytes(others.length)
@@ -66,6 +66,14 @@ export function unsharedBytes(names: Names): number {
     0,
   )
   return elements + nameBytes + dictionaryBytes(others.length)
+}
+
+/** What such an object takes beyond that if its integer keys were assigned, and not parsed. */
+export function assignedKeysBytes(names: Names): number {
+  if (!isIndex(names[0])) return 0
+  const count = names.findLastIndex(isIndex) + 1
+  const largest = Number(names[count - 1])
+  return Math.max(elementsBytes(count, largest, true) - elementsBytes(count, largest, false), 0)
 }
 
 function isIndex(name: PropertyKey): boolean {

@@ -52,6 +52,40 @@ describe('a cache settles near its bound', () => {
   })
 })
 
+/** Gives the collections, each as live MiB, entries and writes, to one cache. Tells which of them began a trial. */
+function trialsAt(collections, { seen, doubt }) {
+  const corrections = new Corrections(5 * MIB)
+  const correction = new Correction()
+  return collections.map(([live, entries, writes]) => {
+    const bytes = { payloadBytes: entries * seen, knownBytes: entries * (seen + 50) }
+    const reading = { ...bytes, entries, floating: 0, doubt, limit: 48 * MIB, writes }
+    corrections.onMajor(live * MIB, new Map([[correction, reading]]))
+    return correction.isInTrial
+  })
+}
+
+test('a cache grows back between two trials', () => {
+  const collections = [
+    [14, 7500, 7400],
+    [30, 26_500, 19_000],
+    [56, 79_000, 66_800],
+    [147, 83_000, 217_000],
+    [188, 326_000, 665_000],
+    [184, 290_140, 1_020_000],
+  ]
+  expect(trialsAt(collections, { seen: 104, doubt: 300 }).slice(-2)).toEqual([true, false])
+})
+
+test('large values that can hide only a trifle get no trial', () => {
+  const collections = [
+    [30, 2500, 2400],
+    [45, 4000, 1500],
+    [53, 4810, 1500],
+    [53, 4810, 3000],
+  ]
+  expect(trialsAt(collections, { seen: 10_400, doubt: 120 })).not.toContain(true)
+})
+
 test('caches that fill together are held back before it is known which of them hides memory', () => {
   const peaks = resultsOf({ caches: [values(120, 0, 4400), sealed] }).map(({ peak }) => peak)
   expect(Math.max(...peaks)).toBeLessThan(3)

@@ -1,5 +1,5 @@
 import { runInNewContext } from 'node:vm'
-import { Cache } from 'cezve'
+import { Cache, lru } from 'cezve'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { range, retainedBytes } from '../support/helpers.js'
@@ -92,9 +92,27 @@ test('odd values are sized without an error', () => {
   ).toBeGreaterThan(10_000)
 })
 
-test('an array with one element far out is small, and one that reserves as many is not', () => {
-  expect(bytesOf(Object.assign([], { 5000000: 1 }))).toBeLessThan(400)
-  expect(bytesOf(Object.assign(new Array(5_000_000), { 0: 1 }))).toBeGreaterThan(40_000_000)
+test.each([0, 4_999_999])('an array that reserves its elements counts them all, with one set at %i', (at) => {
+  expect(bytesOf(Object.assign(new Array(5_000_000), { [at]: 1 }))).toBeGreaterThan(40_000_000)
+})
+
+test('where the correction can add to it, an object with a few integer keys is taken for parsed', () => {
+  const [small, large] = ['1 MiB', '16 MiB'].map((size) => {
+    const cache = Cache.builder().maxMemory(size).evictionPolicy(lru()).build()
+    for (let id = 0; id <= 200; id++) cache.insert(id, JSON.parse('{"200":1,"404":3,"500":1}'))
+    const { weight } = cache.inspect(200)
+    cache.close()
+    return weight
+  })
+  expect(small).toBeGreaterThan(4000)
+  expect(large).toBeLessThan(400)
+})
+
+test('short strings that differ only in the middle are each recognised as common', () => {
+  const tags = Array.from({ length: 50 }, (_, n) => `tag-${n + 10}x`)
+  const parsed = () => JSON.parse(JSON.stringify(tags))
+  for (let round = 0; round < 300; round++) bytesOf(parsed())
+  expect(bytesOf(parsed())).toBeLessThan(bytesOf(tags.map(() => 0)) + 10 * 24)
 })
 
 test('what a caller reads back is what was written', () => {
