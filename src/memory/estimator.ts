@@ -281,8 +281,15 @@ export class Estimate {
   /** Counts a `Map`'s key or a `Set`'s member, which cannot be swapped without changing the order. */
   private addFixed(value: unknown): void {
     if (typeof value !== 'string') this.addValue(value)
-    else if (value.length < SHORTEST_COMPOSITE) this.addString(value)
+    else if (value.length < SHORTEST_COMPOSITE) this.addShortFixed(value)
     else this.addKeptString(value)
+  }
+
+  /** A common one may be shared, as a literal is, or a copy, as `split` makes. Half is never far off. */
+  private addShortFixed(text: string): void {
+    const isCommon = isCommonString(text)
+    this.bytes += flatStringBytes(text) / (isCommon ? 2 : 1)
+    this.isOpaque ||= isCommon
   }
 
   private addView(view: ArrayBufferView): void {

@@ -55,10 +55,10 @@ export function ownShapeBytes(properties: number): number {
 
 /**
  * The store for an object's integer keys: an array up to the largest, unless they are few for it. Keys that were
- * assigned get an array sooner than those that were parsed.
+ * assigned in short steps keep their array.
  */
-export function elementsBytes(count: number, largest: number, areAssigned: boolean): number {
-  const isArray = count * 6 > largest || largest < (areAssigned ? 1024 : Math.min(count * 18 + 18, 1024))
+export function elementsBytes(count: number, largest: number, areStepped: boolean): number {
+  const isArray = areStepped || count * 6 > largest || largest < Math.min(count * 18 + 18, 1024)
   return isArray
     ? STORE_HEADER + WORD * Math.ceil(largest * 1.25 + 17)
     : dictionaryBytes(count) - shapedObjectBytes(0)

@@ -12,6 +12,9 @@ const MOST_KNOWN_NAMES = 4096
 const LONGEST_KNOWN_NAME = 64
 const SIGNATURE_BITS = 12
 const RECENT_SHAPES = 256
+/** V8 lets an array of integer keys grow this far, by steps under this, without asking how full it is. */
+const LARGEST_STEPPED_INDEX = 5000
+const LONGEST_STEP = 1024
 
 type Names = readonly PropertyKey[]
 
@@ -73,6 +76,9 @@ export function assignedKeysBytes(names: Names): number {
   if (!isIndex(names[0])) return 0
   const count = names.findLastIndex(isIndex) + 1
   const largest = Number(names[count - 1])
+  if (largest > LARGEST_STEPPED_INDEX) return 0
+  for (let at = 0; at < count; at++)
+    if (Number(names[at]) - Number(names[at - 1] ?? 0) >= LONGEST_STEP) return 0
   return Math.max(elementsBytes(count, largest, true) - elementsBytes(count, largest, false), 0)
 }
 

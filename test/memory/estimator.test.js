@@ -108,6 +108,18 @@ test('where the correction can add to it, an object with a few integer keys is t
   expect(large).toBeLessThan(400)
 })
 
+test('integer keys that were assigned in short steps count their array', () => {
+  const object = {}
+  for (let key = 700; key <= 3500; key += 700) object[key] = 1
+  expect(bytesOf(object)).toBeGreaterThan(3500 * 8)
+})
+
+test("a Set's common strings may be copies, and are never taken to cost nothing", () => {
+  const members = () => new Set('ab,cd,ef,gh'.split(','))
+  for (let round = 0; round < 300; round++) bytesOf(members())
+  expect(bytesOf(members())).toBeGreaterThanOrEqual(bytesOf(new Set([1, 2, 3, 4])) + 4 * 12)
+})
+
 test('short strings that differ only in the middle are each recognised as common', () => {
   const tags = Array.from({ length: 50 }, (_, n) => `tag-${n + 10}x`)
   const parsed = () => JSON.parse(JSON.stringify(tags))
