@@ -36,6 +36,8 @@ const DEEP_TRIAL_SHARE = 1 / 3
 /** A trial has failed when it finds an entry smaller than was thought by this share. */
 const FAILED_TRIAL = 1 / 4
 const NEARLY_FULL = 0.96
+/** What a trial frees of fewer bytes than this is lost in the noise. */
+const SMALLEST_TRIED = 8 * MIB
 const MOST_SAMPLES_BETWEEN_TRIALS = 64
 
 export interface CacheReading extends CacheSample {
@@ -233,7 +235,9 @@ export class Correction {
     if (!evidence.isCalm || writes === 0 || this.samplesUntilTrial > 0) return false
     if (evidence.isSuspect && this.hiddenBytes > 0) return true
     if (this.hiddenBytes === 0)
-      return knownBytes + Math.max(evidence.bytes, 0) * entries > NEARLY_FULL * limit
+      return (
+        knownBytes + Math.max(evidence.bytes, 0) * entries > Math.max(NEARLY_FULL * limit, SMALLEST_TRIED)
+      )
     // A corrected cache first has to reach its new size. If it is far over, it sheds anyway, which is as good.
     const share = (knownBytes + this.hiddenBytes * entries) / limit
     return evidence.hasStoodStill && share > NEARLY_FULL && share * TRIAL_SHARE <= 1
